@@ -1,0 +1,1 @@
+"""Cheap, safe plans for water systems, verified by full simulation."""
