@@ -1,0 +1,99 @@
+"""The numbers by which EPANET's C API names things."""
+
+from enum import IntEnum
+
+
+class Count(IntEnum):
+    NODES = 0
+    LINKS = 2
+    PATTERNS = 3
+    CURVES = 4
+    CONTROLS = 5
+    RULES = 6
+
+
+class NodeType(IntEnum):
+    JUNCTION = 0
+    RESERVOIR = 1
+    TANK = 2
+
+
+class LinkType(IntEnum):
+    """Every type above PUMP is a valve."""
+
+    CHECK_VALVE_PIPE = 0
+    PIPE = 1
+    PUMP = 2
+
+
+class Node(IntEnum):
+    ELEVATION = 0
+    INITIAL_LEVEL = 8
+    DEMAND = 9
+    HEAD = 10
+    PRESSURE = 11
+    TANK_DIAMETER = 17
+    VOLUME_CURVE = 19
+    MIN_LEVEL = 20
+    MAX_LEVEL = 21
+
+
+class Link(IntEnum):
+    DIAMETER = 0
+    LENGTH = 1
+    ROUGHNESS = 2
+    MINOR_LOSS = 3
+    INITIAL_STATUS = 4
+    INITIAL_SETTING = 5
+    FLOW = 8
+    VELOCITY = 9
+    HEAD_LOSS = 10
+    STATUS = 11
+    SETTING = 12
+    POWER = 13
+    STATE = 16
+    RATED_POWER = 18
+    HEAD_CURVE = 19
+    EFFICIENCY_CURVE = 20
+    PRICE = 21
+    PRICE_PATTERN = 22
+
+
+class Time(IntEnum):
+    DURATION = 0
+    HYDRAULIC_STEP = 1
+    PATTERN_STEP = 3
+    PATTERN_START = 4
+    REPORT_STEP = 5
+    RULE_STEP = 7
+    START_CLOCK = 10
+
+
+class Option(IntEnum):
+    TRIALS = 0
+    DEMAND_MULTIPLIER = 4
+    PRICE = 9
+    PRICE_PATTERN = 10
+    DEMAND_CHARGE = 11
+    SPECIFIC_GRAVITY = 12
+    UNBALANCED = 14
+
+
+class Warned(IntEnum):
+    """What a solve returns beside success. Only one comes back, so it may hide others."""
+
+    UNBALANCED = 1
+    UNSTABLE = 2
+    PUMP = 4
+    VALVE = 5
+    NEGATIVE_PRESSURE = 6
+
+
+FIRST_ERROR = 100  # smaller codes are warnings
+FRESH_FLOWS = 10  # for EN_initH: a run then does not depend on the one before it
+TIMER_CONTROL = 2
+ITERATIONS = 0  # for EN_getstatistic
+PUMP_TROUBLE = (0, 5)  # states: cannot deliver the head, runs beyond its curve
+VALVE_TROUBLE = (6, 7)  # states: cannot deliver the flow, the pressure
+FLOW_UNITS = ("CFS", "GPM", "MGD", "IMGD", "AFD", "LPS", "LPM", "MLD", "CMH", "CMD", "CMS")
+FOOT = 0.3048  # metres

@@ -1,0 +1,137 @@
+"""The text of an EPANET input file, edited line by line so that all else stays as written."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from hybrid.files.text import BLANKS, DecodedText
+
+_WORD = re.compile(f'"([^"]*)"?|[^{BLANKS}]+')
+_PATTERN_VALUES_PER_LINE = 8
+
+
+@dataclass(frozen=True)
+class Line:
+    """A line that holds data: its index in the text, and its words without the comment."""
+
+    index: int
+    words: list[str]
+
+    def begins(self, *keywords: str) -> bool:
+        """EPANET knows a keyword by its first letters, in any case."""
+        return len(self.words) >= len(keywords) and all(
+            word.upper().startswith(keyword)
+            for word, keyword in zip(self.words, keywords, strict=False)
+        )
+
+
+class InpText:
+    """An input file. Edits never move a line, so errors can cite the user's line numbers."""
+
+    def __init__(self, saved: DecodedText, source: str) -> None:
+        self.source = source
+        self.saved = saved
+        self._lines = saved.text.split("\n")
+        self._added: dict[int, list[str]] = {}
+        self._new_sections: dict[str, list[str]] = {}
+        self._sections: list[tuple[str, range]] = []
+        self._end = len(self._lines)
+        headers = []
+        for index, line in enumerate(self._lines):
+            if (stripped := line.lstrip(BLANKS)).startswith("["):
+                name = stripped[1:].partition("]")[0].upper()
+                if name == "END":
+                    self._end = index
+                    break
+                headers.append((name, index))
+        ends = [index for _, index in headers[1:]] + [self._end]
+        for (name, start), end in zip(headers, ends, strict=False):
+            self._sections.append((name, range(start, end)))
+
+    @property
+    def text(self) -> str:
+        lines = []
+        for index, line in enumerate(self._lines[: self._end]):
+            lines += [line, *self._added.get(index, ())]
+        for name, added in self._new_sections.items():
+            lines += [f"[{name}]", *added, ""]
+        return "\n".join(lines + self._lines[self._end :])
+
+    def to_bytes(self) -> bytes:
+        """The file as plain EPANET opens it, in the user's encoding."""
+        return self.saved.encode(self.text)
+
+    def copy(self) -> "InpText":
+        """An independent text in which the lines added so far are ordinary lines."""
+        saved = DecodedText(self.text, self.saved.encoding, self.saved.bom, self.saved.newline)
+        return InpText(saved, self.source)
+
+    def lines(self, section: str) -> Iterator[Line]:
+        """The data lines of a section, which may stand in the file more than once."""
+        for span in self._spans(section):
+            for index in span[1:]:
+                if words := split_words(self._lines[index]):
+                    yield Line(index, words)
+
+    def headers(self, section: str) -> list[Line]:
+        return [Line(span.start, [f"[{section}]"]) for span in self._spans(section)]
+
+    def rewrite(self, line: Line, words: Sequence[str]) -> None:
+        """Give a line other words, and keep its comment."""
+        _, mark, comment = self._lines[line.index].partition(";")
+        self._lines[line.index] = join_words(words) + (f"\t;{comment}" if mark else "")
+
+    def set_word(self, line: Line, position: int, word: str) -> None:
+        self.rewrite(line, [*line.words[:position], word, *line.words[position + 1 :]])
+
+    def comment_out(self, line: Line) -> None:
+        self._lines[line.index] = f";{self._lines[line.index]}"
+
+    def append(self, section: str, lines: Iterable[str]) -> None:
+        """Add lines at the end of a section. `lines()` sees them only in a `copy()`."""
+        if spans := self._spans(section):
+            last = max(index for index in spans[-1] if self._lines[index].strip(BLANKS))
+            self._added.setdefault(last, []).extend(lines)
+        else:
+            self._new_sections.setdefault(section, []).extend(lines)
+
+    def set_option(self, section: str, keywords: Sequence[str], name: str, value: str) -> None:
+        """Set the option that `keywords` recognise, or add it under its full `name`."""
+        found = [line for line in self.lines(section) if line.begins(*keywords)]
+        for line in found:
+            self.rewrite(line, [*name.split(), value])
+        if not found:
+            self.append(section, [join_words([*name.split(), value])])
+
+    def add_pattern(self, name: str, values: Sequence[float]) -> None:
+        step = _PATTERN_VALUES_PER_LINE
+        rows = (values[start : start + step] for start in range(0, len(values), step))
+        self.append("PATTERNS", [join_words([name, *map(format_number, row)]) for row in rows])
+
+    def locate(self, quoted: str) -> int | None:
+        """The number, in the user's file, of a line that EPANET quotes in its report."""
+        wanted = split_words(quoted)
+        numbered = enumerate(self._lines, start=1)
+        return next((n for n, line in numbered if wanted and split_words(line) == wanted), None)
+
+    def _spans(self, section: str) -> list[range]:
+        return [span for name, span in self._sections if name == section]
+
+
+def split_words(line: str) -> list[str]:
+    data = line.partition(";")[0]
+    return [match[0] if match[1] is None else match[1] for match in _WORD.finditer(data)]
+
+
+def join_words(words: Iterable[str]) -> str:
+    return " " + " ".join(f'"{word}"' if " " in word else word for word in words)
+
+
+def format_number(value: float) -> str:
+    """The shortest text that reads back as the same number."""
+    return repr(float(value)).removesuffix(".0")
+
+
+def format_duration(seconds: int) -> str:
+    minutes, second = divmod(seconds, 60)
+    return f"{minutes // 60}:{minutes % 60:02d}" + (f":{second:02d}" if second else "")

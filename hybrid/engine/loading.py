@@ -1,0 +1,94 @@
+"""Turning what the user gives into text that the chosen engine opens."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+from hybrid.engine.inp import InpText, Line
+from hybrid.engine.library import engine_version
+from hybrid.errors import InputError
+from hybrid.files.text import decode_text, read_text
+
+if TYPE_CHECKING:
+    from wntr.network import WaterNetworkModel
+
+NetworkSource: TypeAlias = "str | os.PathLike[str] | WaterNetworkModel"
+
+
+def load_network(network: NetworkSource, engine: str | None = None) -> InpText:
+    """Read an `.inp` file or a WNTR model."""
+    if isinstance(network, str | os.PathLike):
+        text = InpText(read_text(network), os.fspath(network))
+    else:
+        text = _from_wntr(network)
+    if engine_version(engine).startswith("2.2."):
+        _drop_unused_additions(text)
+    return text
+
+
+def to_wntr(inp: bytes) -> "WaterNetworkModel":
+    """A WNTR model of an exported file. WNTR reads only UTF-8, and needs the flow units."""
+    from wntr.network import WaterNetworkModel
+
+    text = InpText(decode_text(inp, source="optimized.inp"), "optimized.inp")
+    if not any(line.begins("UNIT") for line in text.lines("OPTIONS")):
+        text.append("OPTIONS", [" Units GPM"])
+    with tempfile.TemporaryDirectory(prefix="hydroswarm-") as folder:
+        path = Path(folder, "optimized.inp")
+        path.write_text(text.text, encoding="utf-8")
+        return WaterNetworkModel(str(path))
+
+
+def _from_wntr(model: object) -> InpText:
+    import wntr
+
+    if not isinstance(model, wntr.network.WaterNetworkModel):
+        raise InputError(
+            f"The network must be a path or a WNTR WaterNetworkModel, not {type(model).__name__}."
+        )
+    with tempfile.TemporaryDirectory(prefix="hydroswarm-") as folder:
+        path = Path(folder, "network.inp")
+        wntr.network.write_inpfile(model, str(path))
+        text = InpText(read_text(path), "the WNTR model")
+    return text
+
+
+def _drop_unused_additions(text: InpText) -> None:
+    """EPANET 2.3 writes lines that 2.2 refuses, even in a network that uses nothing new."""
+    for line, feature in _features_of_23(text):
+        raise InputError(
+            f"{text.source}, line {line.index + 1}: {feature} needs EPANET 2.3. "
+            "Install hydroswarm[epanet23] and add --engine 2.3."
+        )
+    backflow = [line for line in text.lines("OPTIONS") if _is_backflow(line)]
+    for line in [*text.lines("LEAKAGE"), *text.headers("LEAKAGE"), *backflow]:
+        text.comment_out(line)
+
+
+def _features_of_23(text: InpText) -> Iterator[tuple[Line, str]]:
+    """Lines that 2.2 would refuse or, worse, read as something else."""
+    for line in text.lines("LEAKAGE"):
+        if any(word.strip("0.") for word in line.words[1:]):
+            yield line, "pipe leakage"
+    for line in text.lines("VALVES"):
+        if line.words[4:5] and line.words[4].upper() == "PCV":
+            yield line, "a positional control valve"
+    for section in ("CONTROLS", "RULES"):
+        for line in text.lines(section):
+            if line.words[-1].upper() == "DISABLED" and not line.begins("RULE"):
+                yield line, "a disabled control or rule"
+    has_emitters = any(line.words[-1].strip("0.") for line in text.lines("EMITTERS"))
+    for line in text.lines("OPTIONS"):
+        value = line.words[-1].upper()
+        if _is_backflow(line) and value == "NO" and has_emitters:
+            yield line, "forbidding backflow through emitters"
+        if line.begins("UNIT") and value == "CMS":
+            yield line, "the flow unit CMS"
+        if line.begins("PRESSURE") and value in ("BAR", "FEET"):
+            yield line, f"the pressure unit {value}"
+
+
+def _is_backflow(line: Line) -> bool:
+    return line.begins("BACK") or line.begins("EMIT", "BACK")

@@ -1,0 +1,168 @@
+"""Extended-period simulation, keeping what every hydraulic step says."""
+
+from collections.abc import Sequence
+from ctypes import byref, c_double, c_int, c_long, c_void_p
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybrid.engine import codes
+from hybrid.engine.codes import Count, Link, LinkType, Option, Time, Warned
+from hybrid.engine.heads import HeadReader
+from hybrid.engine.network import Network
+from hybrid.engine.project import Project
+from hybrid.files.clock import DAY
+
+Floats = NDArray[np.float64]
+
+EXTRA_STEPS_PER_DAY = 2000  # beyond the regular ones; a chattering tank would take 86,400
+_EXTRA_TRIALS = 10
+_NEVER = c_double(2.0**30)
+
+
+@dataclass
+class Trace:
+    """One row for each hydraulic solution. A row holds for its `durations` seconds."""
+
+    times: NDArray[np.int64]
+    durations: NDArray[np.int64]
+    heads: Floats  # of every node, in the file's unit
+    power: Floats  # kW of every pump
+    statuses: Floats  # of the links that the simulator watches, 1 for open
+    unconverged: list[int] = field(default_factory=list)  # rows
+    unbalanced: bool = False  # some unconverged row has no solution at all
+    warnings: list[tuple[int, int]] = field(default_factory=list)  # row, pump or valve link
+    halt: str | None = None  # why the run ended before its time
+    halt_place: str | None = None
+    completed: float = 1.0  # share of the duration
+
+
+class Simulator:
+    """Runs one open project again and again, with no file read or written.
+
+    `exploring` reads heads directly and allows extra trials, which turns a halt into a warning
+    that a search can learn from. Such a run is still never feasible.
+    """
+
+    def __init__(
+        self, project: Project, network: Network, *, exploring: bool, watch: Sequence[int] = ()
+    ) -> None:
+        self.project = project
+        self._network = network
+        if exploring and project.option(Option.UNBALANCED) < 0:
+            project.set_option(Option.UNBALANCED, _EXTRA_TRIALS)
+        self._trials = project.option(Option.TRIALS)
+        self._duration = project.time(Time.DURATION)
+        regular = self._duration // project.time(Time.HYDRAULIC_STEP)
+        self._max_steps = regular + EXTRA_STEPS_PER_DAY * (1 + (self._duration - 1) // DAY) + 1
+        self._heads = HeadReader(project, direct=exploring)
+        self._pumps = [pump.link for pump in network.pumps]
+        self._valves = np.flatnonzero(network.link_types > LinkType.PUMP).tolist()
+        readings = [(link + 1, int(Link.POWER)) for link in self._pumps]
+        readings += [(link + 1, int(Link.STATUS)) for link in watch]
+        self._row = np.zeros(len(readings))
+        self._readings = [
+            (project.handle, index, what, c_void_p(self._row.ctypes.data + 8 * column))
+            for column, (index, what) in enumerate(readings)
+        ]
+        self._own_controls = project.count(Count.CONTROLS)
+        self._slots = self._slots_in_use = 0
+
+    def set_timers(self, timers: Sequence[tuple[int, int, float]]) -> None:
+        """Replace the added controls by these: (link, time, setting).
+
+        They are the very controls that an exported file holds, so both give the same run.
+        """
+        library, handle = self.project.library, self.project.handle
+        for slot, (link, time, setting) in enumerate(timers):
+            control = (codes.TIMER_CONTROL, link + 1, c_double(setting), 0, c_double(time))
+            if slot == self._slots:
+                self.project.call("EN_addcontrol", *control, byref(c_int()))
+                self._slots += 1
+            elif library.EN_setcontrol(handle, self._own_controls + slot + 1, *control):
+                self.project.call("EN_setcontrol", self._own_controls + slot + 1, *control)
+        for slot in range(len(timers), self._slots_in_use):
+            idle = (codes.TIMER_CONTROL, self._pumps[0] + 1, c_double(0.0), 0, _NEVER)
+            library.EN_setcontrol(handle, self._own_controls + slot + 1, *idle)
+        self._slots_in_use = len(timers)
+
+    def run(self) -> Trace:
+        library, handle = self.project.library, self.project.handle
+        solve, advance, get = library.EN_runH, library.EN_nextH, library.EN_getlinkvalue
+        read_heads, read_row, readings = self._heads.read, self._row.tobytes, self._readings
+        clock, step = c_long(), c_long()
+        clock_ref, step_ref = byref(clock), byref(step)
+        times, heads, rows = [], [], []
+        unconverged: list[int] = []
+        warnings: list[tuple[int, int]] = []
+        unbalanced, halt = False, None
+        self.project.call("EN_initH", codes.FRESH_FLOWS)
+        for row in range(self._max_steps):
+            code = solve(handle, clock_ref)
+            # Power must be read before EN_nextH, which moves tanks and fires rules.
+            for reading in readings:
+                get(*reading)
+            times.append(clock.value)
+            heads.append(read_heads())
+            rows.append(read_row())
+            if code:
+                if code >= codes.FIRST_ERROR:
+                    halt = f"EPANET failed ({self.project.describe(code)})"
+                    break
+                unbalanced |= code == Warned.UNBALANCED
+                self._inspect(code, row, unconverged, warnings)
+            if advance(handle, step_ref) >= codes.FIRST_ERROR or not step.value:
+                break
+        else:
+            halt = f"the run took more than {self._max_steps} hydraulic steps"
+        edges = np.array([*times, times[-1]])
+        values = np.frombuffer(b"".join(rows)).reshape(len(rows), len(readings))
+        trace = Trace(
+            times=edges[:-1],
+            durations=edges[1:] - edges[:-1],
+            heads=np.array(heads),
+            power=values[:, : len(self._pumps)],
+            statuses=values[:, len(self._pumps) :],
+            unconverged=unconverged,
+            unbalanced=unbalanced,
+            warnings=warnings,
+            halt=halt,
+        )
+        trace.heads *= self._heads.scale
+        self._check_end(trace)
+        return trace
+
+    def _inspect(
+        self, code: int, row: int, unconverged: list[int], warnings: list[tuple[int, int]]
+    ) -> None:
+        """Find the places behind a warning, and the warnings that it hides."""
+        trials = self.project.get("EN_getstatistic", c_double, codes.ITERATIONS)
+        if code in (Warned.UNBALANCED, Warned.UNSTABLE) or trials > self._trials:
+            unconverged.append(row)
+        if code in (Warned.PUMP, Warned.VALVE):
+            for links, states in (
+                (self._pumps, codes.PUMP_TROUBLE),
+                (self._valves, codes.VALVE_TROUBLE),
+            ):
+                warnings += [
+                    (row, link)
+                    for link in links
+                    if self.project.link_value(link + 1, Link.STATE) in states
+                ]
+
+    def _check_end(self, trace: Trace) -> None:
+        """A halted run returns no error, and would look cheap."""
+        if trace.halt is None and trace.times[-1] < self._duration:
+            trace.halt = "EPANET could not balance the network and halted"
+        elif trace.halt is None and not np.isfinite(trace.heads.sum() + trace.power.sum()):
+            trace.halt = "EPANET's solution is not a number"
+        if trace.halt is None:
+            return
+        trace.completed = min(int(trace.times[-1]) / max(self._duration, 1), 1.0)
+        trace.heads, trace.power = np.nan_to_num(trace.heads), np.nan_to_num(trace.power)
+        if len(trace.times) == self._max_steps and self._network.tanks:
+            # The tank that keeps turning round is the one that cuts the steps short.
+            levels = trace.heads[:, [tank.node for tank in self._network.tanks]]
+            turns = np.abs(np.diff(np.sign(np.diff(levels, axis=0)), axis=0)).sum(axis=0)
+            trace.halt_place = f"tank {self._network.tanks[int(turns.argmax())].id}"
