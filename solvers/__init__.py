@@ -1,7 +1,9 @@
 """Search spaces and ask/tell optimisers. NumPy only: no water, no files."""
 
 from solvers.base import Solver
+from solvers.pump_rules import PumpRules
 from solvers.registry import SOLVERS, configure
+from solvers.schedule_space import ScheduleSpace
 from solvers.scores import HALTED, Scores
 from solvers.settings import Choice, Range, Settings, Simplex, Tunable, setting
 from solvers.spaces import BoxSpace, ChoiceSpace, Plans, Space
@@ -13,7 +15,9 @@ __all__ = [
     "Choice",
     "ChoiceSpace",
     "Plans",
+    "PumpRules",
     "Range",
+    "ScheduleSpace",
     "Scores",
     "Settings",
     "Simplex",

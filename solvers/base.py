@@ -23,7 +23,7 @@ class Solver(ABC):
 
     name: ClassVar[str] = "custom"
     Settings: ClassVar[type[base_settings.Settings]] = base_settings.Settings
-    presets: ClassVar[Mapping[str, base_settings.Settings]] = {}
+    presets: ClassVar[base_settings.Presets] = {}
     remembers: ClassVar[tuple[str, ...]] = ()
 
     def __init__(

@@ -5,10 +5,32 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from solvers.annealing import Annealing
+from solvers.ant_system import AntSystem
 from solvers.base import Solver
+from solvers.binary_pso import BinaryPso
+from solvers.dmpso import Dmpso
+from solvers.ga import Ga
+from solvers.gjpso import Gjpso
+from solvers.hybrid_ga import HybridGa
+from solvers.jpso import Jpso
+from solvers.mmas import Mmas
+from solvers.pso import Pso
 from solvers.settings import Settings, unknown_name
 
-SOLVERS: dict[str, type[Solver]] = {}
+_BUILT_IN: tuple[type[Solver], ...] = (
+    Gjpso,
+    Jpso,
+    BinaryPso,
+    Pso,
+    Dmpso,
+    Ga,
+    HybridGa,
+    AntSystem,
+    Mmas,
+    Annealing,
+)
+SOLVERS = {solver.name: solver for solver in _BUILT_IN}
 
 
 def configure(

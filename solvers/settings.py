@@ -100,6 +100,9 @@ class Settings:
         return dataclasses.asdict(self)
 
 
+Presets = Mapping[str, Settings]
+
+
 def unknown_name(kind: str, name: object, known: list[str]) -> str:
     """The message for a misspelt name, with the nearest right one."""
     nearest = difflib.get_close_matches(str(name), known, n=1)

@@ -1,0 +1,85 @@
+"""G-JPSO: jumping particle swarm optimisation on a graph (Rajabpour, Talebbeydokhti and others)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from solvers.jumping import JUMP, RANDOM_JUMP, SWARM_SIZES, JumpingSwarm, JumpSettings
+from solvers.paths import path_graph
+from solvers.scores import Indexes
+from solvers.settings import Presets, setting
+from solvers.spaces import Plans
+
+
+@dataclass(frozen=True, kw_only=True)
+class GjpsoSettings(JumpSettings):
+    particles: int = setting(16, least=1, most=10_000, tune=SWARM_SIZES)
+    c1: float = setting(0.85, least=0, most=1, tune=JUMP)
+    c2: float = setting(0.03, least=0, most=1, tune=JUMP)
+    c3: float = setting(0.06, least=0, most=1, tune=JUMP)
+    c4: float = setting(0.06, least=0, most=1, tune=JUMP)
+    random_jump: Literal["path", "move"] = "move"
+    """Overlay a random path, as in the papers, or make one small move."""
+    overlay: Literal["points", "stretches"] = "stretches"
+    """Choose between the two paths at each decision point, or for each stretch where they part."""
+
+
+_PAPER = GjpsoSettings(
+    particles=10,
+    c1=0.7,
+    c2=0.1,
+    c3=0.1,
+    c4=0.1,
+    c1_fall=1,
+    random_jump="path",
+    overlay="points",
+    selective=False,
+    avoid_repeats=False,
+)
+_FUNCTIONS = replace(_PAPER, particles=20, iterations=1000, c1=0.55, c2=0.15, c3=0.15, c4=0.15)
+
+
+class Gjpso(JumpingSwarm):
+    """A jump overlays the particle's path and its attractor's, and draws a path from the union."""
+
+    name = "gjpso"
+    Settings = GjpsoSettings
+    settings: GjpsoSettings
+    presets: ClassVar[Presets] = {
+        "paper": _PAPER,
+        "paper-functions": _FUNCTIONS,
+        "paper-reservoirs": replace(_FUNCTIONS, particles=400),
+    }
+
+    def prepare(self) -> None:
+        super().prepare()
+        self._graph = path_graph(self.space)
+
+    def jump(self, kinds: Indexes, attractors: Plans) -> Plans:
+        plans = self.positions.copy()
+        random = kinds == RANDOM_JUMP
+        overlaid = np.ones(len(plans), dtype=bool)
+        if self.settings.random_jump == "path":
+            attractors[random] = self.space.sample(self.rng, int(random.sum()))
+        else:
+            overlaid = (plans != attractors).any(axis=1)
+            plans[~overlaid] = self.space.neighbours(plans[~overlaid], self.rng)
+        if overlaid.any():
+            overlay = self._by_points if self.settings.overlay == "points" else self._by_stretches
+            drawn = overlay(plans[overlaid], attractors[overlaid])
+            plans[overlaid] = self.space.repair(drawn, self.rng)
+        return plans
+
+    def _by_points(self, plans: Plans, attractors: Plans) -> Plans:
+        own, other = self._graph.encode(plans), self._graph.encode(attractors)
+        return self._graph.decode(np.where(self.rng.random(own.shape) < 0.5, own, other))
+
+    def _by_stretches(self, plans: Plans, attractors: Plans) -> Plans:
+        """Unlike a changed duration, a changed stretch leaves every later run where it was."""
+        # A stretch also ends at random now and then, or real-valued plans would have only one.
+        ends = (plans == attractors) | (self.rng.random(plans.shape) < 0.2)
+        stretch = np.cumsum(ends).reshape(plans.shape)
+        return np.where((self.rng.random(plans.size + 1) < 0.5)[stretch], plans, attractors)
