@@ -33,13 +33,17 @@ _LENGTHS = np.repeat([1, 2, 3, 4], [13, 4, 2, 1])
 _TRIES = (1, 8, 32, 128)  # moves drawn for each plan that is still unmoved, pass by pass
 
 
-def neighbours(space: ScheduleSpace, plans: Plans, rng: Generator) -> Plans:
-    """Each valid plan after one valid move; unchanged only where the rules leave no room."""
+def neighbours(space: ScheduleSpace, plans: Plans, rng: Generator, *, retry: bool = True) -> Plans:
+    """Each valid plan after one valid move; unchanged only where the rules leave no room.
+
+    Without `retry` it takes half the time, and leaves a plan whose first move broke a rule.
+    """
     rows = space.rows(plans).astype(np.int16)
     waiting = np.arange(len(rows))
-    for tries in _TRIES:
+    for least in _TRIES if retry else _TRIES[:1]:
         if not len(waiting):
             break
+        tries = max(least, 48 // len(waiting))  # in a small batch, spare moves cost next to nothing
         owners = np.repeat(waiting, tries)
         pumps, painted, usable = _draw(space, rows, owners, rng)
         usable = usable.reshape(-1, tries)
