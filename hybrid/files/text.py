@@ -23,6 +23,7 @@ _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1256", "cp1253", "cp1254", "cp1255", "cp1257", "cp1258"),
     *("cp874", "gbk", "cp950", "cp932", "cp949"),
 )
+_LATIN_PAGES = ("cp1252", "cp1250", "cp1254", "cp1257")
 _ANY_BYTE = "cp1256"  # the one code page that defines all 256 bytes
 _MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -181,13 +182,26 @@ def _code_page(data: bytes, source: str) -> str:
     fitting = [page for page in _CODE_PAGES if _round_trips(data, page)]
     if "cp1252" in fitting and _looks_western(sample.decode("cp1252")):
         return "cp1252"
+    if _looks_chinese(sample) and "gbk" in fitting:
+        return "gbk"
     from charset_normalizer import from_bytes
 
+    if len(re.findall(rb"[A-Za-z]", sample)) > len(re.findall(rb"[\x80-\xff]", sample)):
+        latin = [page for page in fitting if page in _LATIN_PAGES]
+        fitting = latin if latin and not re.search(rb"[\x80-\xff]{3}", sample) else fitting
     for guess in from_bytes(sample, cp_isolation=fitting or [_ANY_BYTE]):
         names = {codecs.lookup(name).name for name in guess.could_be_from_charset}
         if page := next((page for page in fitting if page in names), None):
             return page
     return fitting[0] if fitting else _ANY_BYTE
+
+
+def _looks_chinese(sample: bytes) -> bool:
+    """Common Chinese characters lie in a narrow range, which statistics miss in a few words."""
+    common = re.fullmatch(rb"(?:[\0-\x7f]|[\xa1\xa3\xb0-\xd7][\xa1-\xfe])*", sample)
+    leads = sample.translate(None, bytes(range(128)))[::2]
+    # Korean shares the range up to 0xC8.
+    return bool(common) and (len(leads) < 6 or max(leads) > 0xC8)
 
 
 def _looks_western(text: str) -> bool:

@@ -1,0 +1,89 @@
+"""What the commands print. IDs and titles are always text, never markup or terminal codes."""
+
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, NoReturn
+
+import typer
+
+if TYPE_CHECKING:
+    from hybrid.results import Result
+    from hybrid.search import Progress
+
+EXIT_BAD_INPUT = 2
+EXIT_INFEASIBLE = 3
+EXIT_INTERRUPTED = 130
+_MOST_VIOLATIONS = 10
+
+
+def say(text: str = "", *, bold: bool = False) -> None:
+    """Print a line of plain text."""
+    typer.secho(_printable(text), bold=bold or None)
+
+
+def complain(text: str) -> None:
+    """Print a line on standard error."""
+    typer.secho(_printable(text), fg="red", err=True)
+
+
+def say_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Print aligned columns, the first to the left and the others to the right."""
+    from rich.cells import cell_len
+
+    lines = [[_printable(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    for number, line in enumerate(lines):
+        pads = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
+        cells = [pad + cell for pad, cell in zip(pads[1:], line[1:], strict=True)]
+        say("  ".join([line[0] + pads[0], *cells]).rstrip(), bold=number == 0)
+
+
+@contextmanager
+def progress_bar(label: str = "Searching") -> Iterator[Callable[["Progress"], None]]:
+    """A bar with the best cost so far, shown on a terminal only. Yields a job's `progress`."""
+    if not sys.stderr.isatty():
+        yield lambda progress: None
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    with bars.Progress(
+        bars.TextColumn(label, markup=False),
+        bars.BarColumn(),
+        bars.TimeElapsedColumn(),
+        bars.TextColumn("{task.description}", markup=False),
+        console=Console(stderr=True),
+        transient=True,
+        refresh_per_second=4,
+    ) as bar:
+        task = bar.add_task("", total=None)
+
+        def update(progress: "Progress") -> None:
+            best = "none feasible yet" if progress.cost is None else f"best {progress.cost:,.7g}"
+            text = f"{progress.simulations:,} simulations, {best}"
+            bar.update(task, total=1.0, completed=progress.share, description=text)
+
+        yield update
+
+
+def finish(result: "Result") -> NoReturn:
+    """Print a result's notes and violations, and exit with the code that it calls for."""
+    for note in result.notes:
+        say(f"Note: {note}")
+    for violation in result.violations[:_MOST_VIOLATIONS]:
+        say(f"Violation: {violation['message']} {violation.get('remedy') or ''}".rstrip())
+    if (more := len(result.violations) - _MOST_VIOLATIONS) > 0:
+        say(f"... and {more} more violations, listed in result.json and the report.")
+    if result.folder is not None:
+        say(f"Results are in {result.folder}; open report.html there.")
+    if result.interrupted:
+        say("Interrupted: this is the best so far. The same command with --resume goes on.")
+        raise typer.Exit(EXIT_INTERRUPTED)
+    # A job that has no plan to judge, like training, records no verdict.
+    raise typer.Exit(EXIT_INFEASIBLE if result.record.get("feasible") is False else 0)
+
+
+def _printable(text: str) -> str:
+    return re.sub(r"[\0-\x08\x0b-\x1f\x7f-\x9f]", lambda code: f"\\x{ord(code[0]):02x}", text)

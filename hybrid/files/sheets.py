@@ -1,0 +1,137 @@
+"""The raw rows of a CSV file or a workbook, before any header is looked for."""
+
+import csv
+import datetime as dt
+import io
+import os
+import re
+import warnings
+import zipfile
+from dataclasses import dataclass
+
+from hybrid.errors import InputError
+from hybrid.files.clock import DAY, format_clock
+from hybrid.files.text import BLANKS, decode_text, read_bytes
+
+MAX_TABLE_BYTES = 20 * 2**20
+MAX_UNPACKED_BYTES = 100 * 2**20
+MAX_ROWS = 200_000
+MAX_CELLS = 2_000_000
+
+
+@dataclass(frozen=True, slots=True)
+class Cell:
+    """One cell. `value` is set where a workbook stored a number, which needs no reading."""
+
+    text: str
+    line: int
+    column: int
+    value: float | None = None
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows that hold anything. `delimiter` is empty for a workbook."""
+
+    source: str
+    rows: list[list[Cell]]
+    delimiter: str = ""
+
+
+def read_sheets(path: str | os.PathLike[str]) -> list[Sheet]:
+    """A CSV file's one sheet, or a workbook's visible ones, told apart by content."""
+    data = read_bytes(path, limit=MAX_TABLE_BYTES)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(
+            f"{path} is an old (.xls) or password-protected workbook. Save it as .xlsx or CSV."
+        )
+    if data.startswith(b"PK\x03\x04"):
+        return _read_workbook(data, str(path))
+    return [_read_csv(decode_text(data, source=str(path)).text, str(path))]
+
+
+def _read_csv(text: str, source: str) -> Sheet:
+    if stated := re.match(r'"?sep=([,;|\t])"?[,;\t]*(?=\n)', text, re.IGNORECASE):
+        delimiter, text = stated[1], text[stated.end() :]
+    else:
+        delimiter = _find_delimiter(text)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows, line, cells = [], 1, 0
+    try:
+        for fields in reader:
+            row = [Cell(field.strip(BLANKS), line, at) for at, field in enumerate(fields)]
+            if any(cell.text.strip() for cell in row):
+                rows.append(row)
+            # An unclosed quote would swallow the rows below it without a word.
+            if any("\n" in field for field in fields) and text.count('"') % 2:
+                raise InputError(f"{source}, line {line}: a quotation mark is never closed.")
+            line, cells = reader.line_num + 1, cells + len(row)
+            _check_size(len(rows), cells, source)
+    except csv.Error as error:
+        raise InputError(f"{source}, line {line}: not readable as CSV ({error}).") from None
+    return Sheet(source, rows, delimiter)
+
+
+def _find_delimiter(text: str) -> str:
+    """The first that splits most lines. Commas come late, as they may be decimal marks."""
+    lines = re.sub(r'"[^"\n]*"', "x", text[:200_000]).split("\n")[:500]
+    lines = [line.replace(",\t", ",").replace(";\t", ";") for line in lines]
+    split = {
+        delimiter: sum(
+            sum(bool(part.strip()) for part in line.split(delimiter)) > 1 for line in lines
+        )
+        for delimiter in "\t;,|"
+    }
+    return next((mark for mark in split if split[mark] > max(split.values()) / 2), ",")
+
+
+def _read_workbook(data: bytes, source: str) -> list[Sheet]:
+    import openpyxl
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+                raise InputError(f"{source} unpacks to over {MAX_UNPACKED_BYTES // 2**20} MB.")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            sheets, cells = [], 0
+            for sheet in (sheet for sheet in book.worksheets if sheet.sheet_state == "visible"):
+                sheet.reset_dimensions()  # some programs state the wrong ones
+                rows = []
+                for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+                    row = [_workbook_cell(value, line, at) for at, value in enumerate(values)]
+                    if any(cell.text.strip() for cell in row):
+                        rows.append(row)
+                    cells += len(row) or 1
+                    _check_size(len(rows), cells, source)
+                sheets.append(Sheet(f"{source}, sheet {sheet.title!r}", rows))
+            return sheets
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
+        raise InputError(
+            f"{source} is not a readable .xlsx workbook ({error}). Save it as .xlsx or CSV."
+        ) from None
+
+
+def _workbook_cell(value: object, line: int, column: int) -> Cell:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Cell(f"{value:.15g}", line, column, float(value))
+    if isinstance(value, dt.time):
+        value = dt.datetime.combine(dt.date.min, value) - dt.datetime.min
+    if isinstance(value, dt.datetime):
+        # Times filled down a column drift by fractions of a second.
+        value = (value + dt.timedelta(seconds=0.5)).replace(microsecond=0)
+        if value.year <= 1900:  # a time of 24:00 or more, counted from the workbook's day 0
+            value -= dt.datetime(1899, 12, 31)
+    if isinstance(value, dt.timedelta):
+        seconds = round(value.total_seconds())
+        if 0 <= seconds <= DAY:
+            value = "24:00" if seconds == DAY else format_clock(seconds)
+    return Cell("" if value is None else str(value).strip(BLANKS), line, column)
+
+
+def _check_size(rows: int, cells: int, source: str) -> None:
+    if rows > MAX_ROWS or cells > MAX_CELLS:
+        raise InputError(f"{source} is over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells.")

@@ -1,0 +1,153 @@
+"""schedule.csv: a row for each period, a column for each pump."""
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hybrid.errors import InputError
+from hybrid.files.clock import DAY, HOUR, format_clock
+from hybrid.files.options import suggest
+from hybrid.files.tables import Cell, Row, Table, csv_bytes, read_table
+from hybrid.files.text import match_id
+
+MAX_SPEED = 3.0  # far above any real drive, far below a percentage
+_TIME = ("time", "hour", "clock", "start")
+_STATES = {
+    **dict.fromkeys(("on", "open", "true", "yes"), 1.0),
+    **dict.fromkeys(("off", "closed", "false", "no"), 0.0),
+}
+
+
+def schedule_bytes(
+    values: ArrayLike, *, pumps: Sequence[str], start_clock: int, period: int
+) -> bytes:
+    """Write (pumps, periods) values: 0 off, 1 on, else a speed. Times are in seconds.
+
+    Beyond 24 hours a `day` column counts calendar days from 1.
+    """
+    by_period = np.asarray(values, dtype=float).T
+    skip = 0 if len(by_period) * period > DAY else 1
+    clocks = start_clock % DAY + period * np.arange(len(by_period))
+    rows = [
+        [clock // DAY + 1, format_clock(clock), *states][skip:]
+        for clock, states in zip(clocks.tolist(), by_period.tolist(), strict=True)
+    ]
+    return csv_bytes(["day", "time", *pumps][skip:], rows)
+
+
+def read_schedule(
+    path: str | os.PathLike[str],
+    *,
+    pumps: Sequence[str],
+    start_clock: int,
+    period: int,
+    periods: int,
+) -> NDArray[np.float64]:
+    """Read a schedule as (pumps, periods) values: 0 off, 1 on, else a speed.
+
+    Rows may come in any order, and evenly spaced ones may each stand for several periods.
+    """
+    table = read_table(path, expect=_TIME)
+    time, day = _time_columns(table, pumps)
+    columns = _pump_columns(table, pumps, {time, day})
+    times = _elapsed_times(table, time, day, start_clock % DAY)
+    horizon = period * periods
+    if day is None and horizon > DAY:
+        raise table.error(None, f"a schedule of {horizon / HOUR:g} hours needs a `day` column.")
+    given: dict[int, tuple[Row, list[float]]] = {}
+    for row, elapsed in zip(table.rows, times, strict=True):
+        if elapsed % period or elapsed >= horizon:
+            raise table.error(
+                row[time],
+                f"{row[time].text} starts none of the {periods} periods of {period / 60:g} minutes "
+                f"from {format_clock(start_clock)}. State the horizon and the period of this file.",
+            )
+        states = [_state(table, row[column]) for column in columns]
+        earlier, known = given.setdefault(elapsed // period, (row, states))
+        if known != states:
+            raise table.error(
+                row, f"{row[time].text} is on line {earlier.line} too, and they disagree."
+            )
+    stride = int(np.gcd.reduce([*given, periods]))
+    if stride * period > HOUR:  # so few rows are more likely a file cut short
+        stride = 1
+    for index in range(0, periods, stride):
+        if index not in given:
+            clock = start_clock % DAY + index * period
+            when = "" if day is None else f" of day {clock // DAY + 1}"
+            raise InputError(
+                f"{table.source} has no row for {format_clock(clock)}{when}. It needs one for each "
+                f"{period / 60:g} minutes of the {horizon / HOUR:g} hours "
+                f"from {format_clock(start_clock)}."
+            )
+    return np.array([given[index - index % stride][1] for index in range(periods)]).T.copy()
+
+
+def _time_columns(table: Table, pumps: Sequence[str]) -> tuple[int, int | None]:
+    def own(columns: list[int]) -> list[int]:
+        # A pump may be called `time` or `day`; its column is then the last of that name.
+        names = table.header
+        return [at for at in columns if names[at] not in pumps or names[at] in names[at + 1 :]]
+
+    times = own(table.columns(*_TIME))
+    if not times and table.header[0] not in pumps and ":" in table.rows[0][0].text:
+        times = [0]
+    if not times or not any(table.header):
+        raise table.error(None, f"the header must be like `time,{','.join(pumps[:3])}`.")
+    days = own([at for at, name in enumerate(table.header) if name.strip().lower() == "day"])
+    return times[0], next(iter(days), None)
+
+
+def _pump_columns(table: Table, pumps: Sequence[str], taken: set[int | None]) -> list[int]:
+    columns: dict[str, int] = {}
+    for at, heading in enumerate(table.header):
+        if at in taken or not heading:  # an unnamed column is a row number
+            continue
+        alike = [pump for pump in pumps if pump.casefold() == heading.strip().casefold()]
+        pump = match_id(heading, pumps) or (alike[0] if len(alike) == 1 else None)
+        if pump is None:
+            raise table.error(
+                None, f"{heading[:40]!r} is not a pump to be scheduled. {suggest(heading, pumps)}"
+            )
+        if columns.setdefault(pump, at) != at:
+            raise table.error(None, f"pump {pump!r} has two columns.")
+    if missing := [pump for pump in pumps if pump not in columns]:
+        raise table.error(
+            None,
+            f"there is no column for pump {', '.join(missing[:10])}. "
+            "Add it, or list the pumps to schedule in the problem file.",
+        )
+    return [columns[pump] for pump in pumps]
+
+
+def _elapsed_times(table: Table, time: int, day: int | None, start_clock: int) -> list[int]:
+    clocks = [table.clock(row[time]) for row in table.rows]
+    if all(row[time].text.isdecimal() for row in table.rows) and (start_clock or 0 not in clocks):
+        raise table.error(
+            table.rows[0][time],
+            "bare numbers may be hours on the clock or hours counted from the start. "
+            f"Write times on the clock, like {format_clock(start_clock)}.",
+        )
+    if day is None:
+        return [(clock - start_clock) % DAY for clock in clocks]
+    days = []
+    for row in table.rows:
+        number = table.number(row[day])
+        if not number.is_integer() or not 0 <= number < 1000:
+            raise table.error(row[day], "days are counted 1, 2, 3 and so on.")
+        days.append(int(number))
+    first = min(1, *days)
+    times = [(d - first) * DAY + clock - start_clock for d, clock in zip(days, clocks, strict=True)]
+    if min(times) < 0:  # the days turn at the start time, not at midnight
+        return [(d - first) * DAY + (t % DAY) for d, t in zip(days, times, strict=True)]
+    return times
+
+
+def _state(table: Table, cell: Cell) -> float:
+    word = cell.text.strip().lower()
+    value = _STATES[word] if word in _STATES else table.number(cell)
+    if not 0 <= value <= MAX_SPEED:
+        raise table.error(cell, f"{cell.text} is not 0 (off), 1 (on) or a relative speed like 0.9.")
+    return value
