@@ -186,12 +186,25 @@ def _find_header(rows: list[list[Cell]], expect: Collection[str]) -> int | None:
         values = sum(map(_is_value, cells))
         if found is not None and found == at - 1 and _is_units(row):
             continue
-        if not values or (_is_expected(row, expect) and not _is_value(cells[0])):
-            if found is None or _is_expected(row, expect) or not _is_expected(rows[found], expect):
-                found = at
+        settled = found is not None and _is_expected(rows[found], expect)
+        if not values:
+            found = at if _is_expected(row, expect) or not settled else found
+        elif _has_numeric_headings(row, expect) and not (
+            settled and len(_filled(rows[found or 0])) >= len(cells)
+        ):
+            found = at
         elif values > 1 or _is_value(cells[0]) or (found == at - 1 and not _is_label(cells[0])):
             break
     return found
+
+
+def _has_numeric_headings(row: list[Cell], expect: Collection[str]) -> bool:
+    """`time,222,111` is a header, where `day,07:00,0.25` is data."""
+    return (
+        _is_expected(row, expect)
+        and not _is_value(_filled(row)[0])
+        and not any(":" in cell.text and _TIME_OR_DATE.fullmatch(cell.text) for cell in row)
+    )
 
 
 def _is_label(cell: Cell) -> bool:

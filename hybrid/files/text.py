@@ -33,6 +33,7 @@ _MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _WESTERN_SIGNS = "°²³µ£€¥¢§©®±·½¼¾\xa0\xd7\u2013\u2014\u2018\u2019“”…«»¿¡"
+_SIGN_IN_WORD = re.compile(r"[a-z][\xa1-\xb3\xb6\xb8-\xbf][a-z]")
 
 
 @dataclass(frozen=True)
@@ -188,6 +189,7 @@ def _code_page(data: bytes, source: str) -> str:
 
     if len(re.findall(rb"[A-Za-z]", sample)) > len(re.findall(rb"[\x80-\xff]", sample)):
         latin = [page for page in fitting if page in _LATIN_PAGES]
+        latin = [page for page in latin if not _SIGN_IN_WORD.search(sample.decode(page))] or latin
         fitting = latin if latin and not re.search(rb"[\x80-\xff]{3}", sample) else fitting
     for guess in from_bytes(sample, cp_isolation=fitting or [_ANY_BYTE]):
         names = {codecs.lookup(name).name for name in guess.could_be_from_charset}
@@ -206,7 +208,7 @@ def _looks_chinese(sample: bytes) -> bool:
 
 def _looks_western(text: str) -> bool:
     """Western accents come alone or in pairs; other scripts read as cp1252 come in runs."""
-    return all(
+    return not _SIGN_IN_WORD.search(text) and all(
         (len(run) == 1 and (run.isalpha() or run in _WESTERN_SIGNS))
         or (len(run) == 2 and run.lower() in ("çã", "çõ", "éé", "üß", "öß", "ää", "öö"))
         for run in re.findall(r"[^\0-\x7f]+", text.replace("\xa0", " "))
