@@ -49,7 +49,10 @@ def test_toml_is_read_in_any_encoding_and_its_version_checked(tmp_path):
 @pytest.mark.parametrize(
     ("text", "hours"),
     [
-        *[(text, 7) for text in ("7:00", "07:00:00", "7 AM", "7h00", " 7 ", "۰۷:۰۰")],
+        *[
+            (text, 7)
+            for text in ("7:00", "07:00:00", "7 AM", "7h00", " 7 ", "\u06f0\u06f7:\u06f0\u06f0")
+        ],
         *[("7:30 p.m.", 19.5), ("12 AM", 0), ("12:30\u202fPM", 12.5), ("24:00", 24)],
     ],
 )

@@ -36,7 +36,7 @@ def numbers(table):
         "Prices, 2026\n\nsize;cost\n\n100;7,5\n;\n150;1234,5\n\n",
         "Prices,,\nExported:,2026-01-05,\n,,\n,size,cost\n,100,7.5\n,150,1.2345e3\n",
         "# a comment, with a comma\nsize , cost,\n100 , 7.5,\nsize,cost\n150 , +1234.5,\n",
-        "size,cost\n۱۰۰,۷٫۵\n150,1234.5\n",
+        "size,cost\n\u06f1\u06f0\u06f0,\u06f7\u066b\u06f5\n150,1234.5\n",
     ],
 )
 def test_tables_as_people_save_them(read, text):
