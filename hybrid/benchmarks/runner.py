@@ -7,7 +7,6 @@ import json
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -171,7 +170,7 @@ def _series(
         "engine": engine,
     }
     # Runs are shared only between commands that would give the very same ones.
-    decisive = [version("hydroswarm"), benchmark.rules, settings.as_dict(), options.screening]
+    decisive = [benchmark.rules, settings.as_dict(), options.screening]
     decisive += [options.surrogate, engine, options.settings]
     digest = hashlib.sha256(json.dumps(decisive, sort_keys=True, default=str).encode()).hexdigest()
     name = solver.name if chosen else "default"
