@@ -203,7 +203,8 @@ class _Loop:
                 return "converged"
         if not self._simulate(plans, keys, new):
             return self._limit()
-        solver.tell(plans, self.archive.lookup(keys), self._share_spent())
+        if screened is None or not (self.screen and self.screen.holds):
+            solver.tell(plans, self.archive.lookup(keys), self._share_spent())
         return None
 
     def _share_spent(self) -> float:

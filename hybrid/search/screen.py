@@ -17,6 +17,9 @@ class Screen(ABC):
     converged: bool = False
     """True once it has nothing left to offer, which ends the search."""
 
+    holds: bool = False
+    """Set by `propose` for a batch of its own, of any size, of which the solver is not told."""
+
     @abstractmethod
     def warm_up(self) -> Plans:
         """The first plans to simulate, after the problem's own starts. Not called on resuming."""

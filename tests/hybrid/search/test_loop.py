@@ -71,6 +71,18 @@ def test_a_screen_waits_and_learns_once_for_each_simulated_batch():
     assert sum(screen.batches) == len(screen.details) == found.simulations
 
 
+def test_the_solver_is_not_told_of_batches_that_a_screen_holds():
+    class Holder(Recorder):
+        holds = True
+
+        def propose(self, solver, archive, remaining):
+            return self.space.sample(self.rng, 3)
+
+    problem = Bowl()
+    found = search(problem, screen=Holder(problem.space), budget=60, settings={"iterations": 1})
+    assert found.stop_reason == "budget"
+
+
 def test_a_converged_screen_ends_the_search():
     problem = Bowl()
     screen = Recorder(problem.space)
