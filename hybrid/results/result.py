@@ -1,15 +1,19 @@
 """The base of every job's result."""
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from hybrid.errors import InputError
 from hybrid.files.options import FORMAT_VERSION
-from hybrid.files.outputs import RESULT_FILE, OutputFolder
+from hybrid.files.outputs import REPORT_FILE, RESULT_FILE, OutputFolder
 from hybrid.files.text import read_bytes
 from hybrid.results.record import plain, read_record, record_bytes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _CLASSES: dict[str, type["Result"]] = {}
 
@@ -69,15 +73,36 @@ class Result:
         """Whether Ctrl-C or SIGTERM ended the run early."""
         return self.record.get("stop_reason") == "interrupted"
 
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's charts as matplotlib figures, by name. A notebook shows each as it is."""
+        from hybrid.reports import figures
+
+        return figures(self.record)
+
     def save(self, out: str | os.PathLike[str] | OutputFolder, *, force: bool = False) -> Path:
         """Write the files, result.json and report.html into a folder, and return it."""
         if not isinstance(out, OutputFolder):
             out = OutputFolder(out, force=force, inputs=self._inputs, names=self.files)
         record = {**plain(self.record), "files": sorted(self.files)}
         out.write({**self.files, RESULT_FILE: record_bytes(record)})
-        out.close(finished=not self.interrupted)
         self.folder = out.path
+        try:  # after the plan is safe, as drawing takes a while
+            (out.path / REPORT_FILE).unlink(missing_ok=True)  # an earlier result's
+            _write_report(record, out)
+        finally:
+            out.close(finished=not self.interrupted)
         return out.path
+
+
+def _write_report(record: Mapping[str, Any], out: OutputFolder) -> None:
+    from hybrid.reports import report_bytes
+
+    try:
+        report = report_bytes(record)
+    except InputError as error:
+        warnings.warn(f"The result is saved in {out.path}, but {error}", stacklevel=3)
+    else:
+        out.write({REPORT_FILE: report})
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:

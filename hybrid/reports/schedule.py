@@ -1,0 +1,179 @@
+"""The report of one pump schedule: searched for, verified, or adapted to a scenario."""
+
+from collections.abc import Callable
+from functools import partial
+
+from matplotlib.figure import Figure
+
+from hybrid.reports import schedule_charts as charts
+from hybrid.reports import search
+from hybrid.reports.page import (
+    MISSING,
+    Chart,
+    Fact,
+    Listing,
+    Page,
+    Record,
+    Remarks,
+    Section,
+    file_name,
+    fixed,
+    number,
+    words,
+)
+
+_TITLES = {"schedule": "Pump schedule", "verify": "Schedule check", "whatif": "What-if schedule"}
+
+
+def schedule_page(record: Record) -> Page:
+    def chart(
+        name: str, draw: Callable[[Record], Figure], caption: str, has: object
+    ) -> Chart | None:
+        return Chart(name, caption, partial(draw, record)) if has else None
+
+    verdict, tone = search.judge(record, f"a full simulation in {search.engine_name(record)}")
+    pumps, tanks = record["bill"]["pumps"], record["tanks"]
+    timeline = "When each pump runs. The darker the shading, the dearer the energy."
+    if len(record["schedule"]) < len(pumps):
+        timeline += " Grey pumps follow their own controls."
+    levels = "Each tank's level between its bounds." + _first(charts.MOST_TANKS, tanks, "first")
+    bill = "The bill of each pump." + _first(charts.MOST_BARS, pumps, "dearest")
+    lowest = "The lowest pressure among the nodes that have a limit."
+    sections = [
+        Section(
+            "Pumps",
+            [
+                chart("schedule", charts.timeline, timeline, pumps),
+                chart("power", charts.power, "The power of all pumps together.", pumps),
+            ],
+        ),
+        Section("Tanks", [chart("tanks", charts.tank_levels, levels, tanks), _tanks(record)]),
+        Section(
+            "Pressure",
+            [
+                chart(
+                    "pressure", charts.lowest_pressure, lowest, record["series"]["lowest_pressure"]
+                ),
+                chart(
+                    "map", charts.pressure_map, "Each junction's lowest pressure.", record["map"]
+                ),
+            ],
+        ),
+        Section(
+            "Bill", [chart("bill", charts.bill, bill, pumps), _pumps(record), _periods(record)]
+        ),
+        Section("Margins", [_margins(record), _other_cases(record)]),
+        search.search_section(record, reference=("Own controls", record["baseline"]["cost"])),
+        search.settings_section(record),
+    ]
+    remarks = search.remarks(record, _cautions(record))
+    subject = file_name(record["network"])
+    return Page(_TITLES[record["job"]], subject, verdict, tone, _facts(record), remarks, sections)
+
+
+def _first(most: int, items: list[Record], which: str) -> str:
+    return f" The {most} {which} of {len(items)} are drawn." if len(items) > most else ""
+
+
+def _facts(record: Record) -> list[Fact]:
+    baseline, saving, horizon = record["baseline"], record["saving"], record["horizon"]
+    unit = "kWh" if record["cost_unit"] == "kWh" else ""
+    hours = horizon["period"] * horizon["periods"] / 3600
+    own = f"own controls: {fixed(baseline['cost'])}"
+    facts = [Fact("Cost", f"{fixed(record['cost'])} {unit}", f"over {hours:g} hours")]
+    if saving is None:
+        facts.append(
+            Fact("Saving", "None claimed", "no baseline" if baseline["cost"] is None else own)
+        )
+    else:
+        amount = (
+            fixed(saving["cost"]) if saving["percent"] is None else f"{saving['percent']:z.1f}%"
+        )
+        facts.append(Fact("Saving", amount, own))
+    if record["tanks"]:
+        change = partial(
+            number, unit=record["units"]["volume"].replace("3", "³"), digits=3, signed=True
+        )
+        detail = "over the horizon"
+        if baseline["cost"] is not None:
+            detail = f"own controls: {change(baseline['stored_water_change'])}"
+        facts.append(Fact("Stored water", change(record["stored_water_change"]), detail))
+    peak = f"peak {number(record['peak_kw'], 'kW', digits=3)}"
+    facts.append(Fact("Energy", number(record["energy_kwh"], "kWh", digits=3), peak))
+    return [*facts, *search.search_facts(record)]
+
+
+def _cautions(record: Record) -> Remarks:
+    fine = record["fine_step"]
+    broken = fine["violations"] if record["feasible"] else []
+    title = f"The plan does not hold at a {fine['minutes']:g}-minute hydraulic step"
+    return Remarks(title, [violation["message"] for violation in broken], "caution")
+
+
+def _tanks(record: Record) -> Listing:
+    own = record["baseline"].get("series")
+    rows = [
+        [
+            tank["tank"],
+            *map(fixed, (tank["floor"], min(record["series"]["levels"][tank["tank"]]))),
+            *map(fixed, (tank["first_level"], tank["end_level"], tank["end_target"])),
+            fixed(own["levels"][tank["tank"]][-1]) if own else MISSING,
+        ]
+        for tank in record["tanks"]
+    ]
+    header = ["Tank", "Floor", "Lowest", "First", "End", "Least end", "End under own controls"]
+    return Listing(f"Levels in {record['units']['level']}.", header, rows)
+
+
+def _pumps(record: Record) -> Listing:
+    pumps, charges = record["bill"]["pumps"], record["bill"]["charges"]
+    kinds = list(charges) if len(charges) > 1 else []
+    rows = [
+        [
+            pump["pump"] + ("" if pump["scheduled"] else " (own controls)"),
+            *(fixed(pump["hours"], 1), str(pump["starts"]), fixed(pump["energy_kwh"], 1)),
+            *(fixed(pump["charges"][kind]) for kind in kinds),
+            fixed(pump["cost"]),
+        ]
+        for pump in pumps
+    ]
+    header = ["Pump", "Hours", "Starts", "kWh", *(f"Charge for {kind}" for kind in kinds), "Cost"]
+    total = [
+        "Total",
+        "",
+        str(sum(pump["starts"] for pump in pumps)),
+        fixed(record["energy_kwh"], 1),
+    ]
+    total += [*(fixed(charges[kind]) for kind in kinds), fixed(record["cost"])]
+    return Listing("By pump.", header, rows, total=total)
+
+
+def _periods(record: Record) -> Listing:
+    rows = [
+        [
+            *(period["from"], period["to"]),
+            "by pump" if period["price"] is None else number(period["price"]),
+            *(fixed(period["energy_kwh"], 1), fixed(period["cost"])),
+        ]
+        for period in record["bill"]["tariff_periods"]
+        if record["cost_unit"] != "kWh"
+    ]
+    return Listing("Energy by tariff period.", ["From", "To", "Price", "kWh", "Cost"], rows, 2)
+
+
+def _margins(record: Record) -> Listing:
+    rows = [
+        [words(m["limit"]), m["place"], m["time"], f"{fixed(m['margin'], 3)} {m['unit']}"]
+        for m in record["margins"]
+    ]
+    return Listing("Where each limit came closest.", ["Limit", "Place", "Time", "Margin"], rows, 3)
+
+
+def _other_cases(record: Record) -> Listing:
+    fine = record["fine_step"]
+    cases = [
+        (f"{case['demand_factor']:.0%} of the demand", case) for case in record["demand_cases"]
+    ]
+    cases.append((f"A hydraulic step of {fine['minutes']:g} minutes", fine))
+    rows = [[name, "holds" if case["holds"] else "does not hold"] for name, case in cases]
+    return Listing("The same plan, simulated again.", ["Case", "The plan"], rows, 2)
