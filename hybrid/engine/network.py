@@ -163,8 +163,8 @@ class Network:
         self.demand_nodes = np.array(
             [node for node in junctions if _has_demand(project, node + 1)], dtype=np.intp
         )
-        tanks = np.flatnonzero(self.node_types == NodeType.TANK).tolist()
-        self.tanks = [_tank(project, node) for node in tanks]
+        self.tank_nodes = np.flatnonzero(self.node_types == NodeType.TANK)
+        self.tanks = [_tank(project, node) for node in self.tank_nodes.tolist()]
 
     def _read_links(self, project: Project) -> None:
         indexes = range(1, project.count(Count.LINKS) + 1)

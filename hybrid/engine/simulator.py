@@ -68,6 +68,8 @@ class Simulator:
         ]
         self._own_controls = project.count(Count.CONTROLS)
         self._slots = self._slots_in_use = 0
+        self.switches: dict[int, list[tuple[int, bool]]] = {}
+        """Pipes and valves to open or close at given times: the API's controls cannot do that."""
 
     def set_timers(self, timers: Sequence[tuple[int, int, float]]) -> None:
         """Replace the added controls by these: (link, time, setting).
@@ -96,9 +98,12 @@ class Simulator:
         times, heads, rows = [], [], []
         unconverged: list[int] = []
         warnings: list[tuple[int, int]] = []
-        unbalanced, halt = False, None
+        unbalanced, halt, switches = False, None, self.switches
         self.project.call("EN_initH", codes.FRESH_FLOWS)
         for row in range(self._max_steps):
+            if switches:
+                for link, is_open in switches.get(clock.value + step.value, ()):
+                    self.project.set_link_value(link + 1, Link.STATUS, is_open)
             code = solve(handle, clock_ref)
             # Power must be read before EN_nextH, which moves tanks and fires rules.
             for reading in readings:

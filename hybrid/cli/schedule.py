@@ -1,0 +1,81 @@
+"""`hydroswarm schedule` and `hydroswarm verify`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from hybrid.cli import options as o
+from hybrid.cli.display import finish, progress_bar
+from hybrid.cli.problem_flags import NetworkOrProblem, with_problem_flags
+from hybrid.cli.schedule_summary import summarise
+
+
+@with_problem_flags
+def schedule(
+    network: NetworkOrProblem,
+    out: o.Out,
+    problem: dict[str, Any],
+    solver: o.Solver = None,
+    settings: o.Settings = None,
+    surrogate: o.Surrogate = None,
+    model: Annotated[
+        Path | None, Option("--model", metavar="MODEL", help="Start from a saved surrogate.")
+    ] = None,
+    budget: o.Budget = None,
+    time_limit: o.TimeLimit = None,
+    seed: o.Seed = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    device: o.Device = None,
+    force: o.Force = False,
+    resume: o.Resume = False,
+) -> None:
+    """Find the cheapest safe pump schedule, and verify it in EPANET."""
+    from hybrid.scheduling import jobs
+
+    with progress_bar() as progress:
+        result = jobs.schedule(
+            network,
+            out=out,
+            force=force,
+            resume=resume,
+            progress=progress,
+            model=model,
+            solver=solver,
+            settings=settings,
+            surrogate=surrogate,
+            budget=budget,
+            time_limit=time_limit,
+            seed=seed,
+            workers=workers,
+            scheduler=scheduler,
+            device=device,
+            **problem,
+        )
+    summarise(result.record)
+    finish(result)
+
+
+@with_problem_flags
+def verify(
+    network: NetworkOrProblem,
+    schedule: Annotated[Path, Argument(metavar="SCHEDULE.csv", help="The schedule to check.")],
+    problem: dict[str, Any],
+    both_engines: Annotated[
+        bool, Option("--both-engines", help="Also show what the other of 2.2 and 2.3 says.")
+    ] = False,
+    out: o.OptionalOut = None,
+    force: o.Force = False,
+) -> None:
+    """Simulate a schedule in full, cost it, and check it against every limit."""
+    from hybrid.scheduling import jobs
+
+    result = jobs.verify(
+        network, schedule, both_engines=both_engines, out=out, force=force, **problem
+    )
+    summarise(result.record)
+    finish(result)
+
+
+COMMANDS = [schedule, verify]

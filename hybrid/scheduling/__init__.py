@@ -1,0 +1,1 @@
+"""Pump scheduling: the problem, its limits and costs, its surrogate, and its verification."""

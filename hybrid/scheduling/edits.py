@@ -1,0 +1,124 @@
+"""Writing the horizon, the prices and a scenario into the user's text.
+
+The search, the baseline and the exported file all start from this one text.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from hybrid.engine import InpText, Network
+from hybrid.engine.inp import format_duration, format_number, join_words
+from hybrid.errors import InputError
+from hybrid.files.clock import HOUR
+from hybrid.scheduling.horizon import Horizon
+from hybrid.scheduling.options import ScheduleOptions
+from hybrid.scheduling.tariff import read_tariff
+
+FINEST_STEP = 60
+PriceSteps = tuple[np.ndarray, np.ndarray]  # elapsed seconds of each change, and the new price
+
+
+def prepare(
+    network: Network, options: ScheduleOptions, horizon: Horizon
+) -> tuple[InpText, list[str]]:
+    """The user's text with the horizon and the prices written in, and notes on what that took."""
+    text, times = network.text.copy(), network.times
+    notes: list[str] = []
+    tariffs = _tariffs(network, options, horizon, notes)
+    changes = [int(t) + times.pattern_start for steps in tariffs.values() for t in steps[0][1:]]
+    step = math.gcd(times.pattern_step, *changes, times.pattern_start if tariffs else 0)
+    # EPANET steps over pattern boundaries when patterns start late, but never over report times.
+    report_step = math.gcd(times.report_step, horizon.period, step, times.pattern_start)
+    if report_step < min(FINEST_STEP, times.hydraulic_step):
+        raise InputError(
+            f"{text.source}: its pattern and report times, the periods and the tariff meet only "
+            f"every {report_step} s. Put them all on whole minutes."
+        )
+    text.set_option("TIMES", ["DURA"], "Duration", format_duration(horizon.seconds))
+    if times.duration != horizon.seconds:
+        notes.append(
+            f"The horizon is {horizon.hours:g} h; the file's own duration is "
+            f"{times.duration / HOUR:g} h (--hours changes it)."
+        )
+    if report_step != times.report_step:
+        text.set_option("TIMES", ["REPO", "TIME"], "Report Timestep", format_duration(report_step))
+    if report_step < times.hydraulic_step:
+        notes.append(
+            f"The hydraulic step is {report_step / 60:g} min in place of the file's "
+            f"{times.hydraulic_step / 60:g}, so that it meets every period, pattern and price."
+        )
+    if step != times.pattern_step:
+        _refine_patterns(text, network, step)
+    _write_prices(text, network, horizon, tariffs, step)
+    if not tariffs and not any(any(pump.prices) for pump in network.pumps):
+        text.set_option("ENERGY", ["GLOB", "PRIC"], "Global Price", "1")
+    if options.demand_charge is not None:
+        text.set_option("ENERGY", ["DEMA"], "Demand Charge", format_number(options.demand_charge))
+    return text.copy(), notes
+
+
+def with_conditions(
+    text: InpText, network: Network, demand_factor: float, levels: Mapping[int, float]
+) -> InpText:
+    """A copy with demands scaled, and other first levels for the tanks at these positions."""
+    text = text.copy()
+    if demand_factor != 1:
+        multiplier = format_number(network.demand_multiplier * demand_factor)
+        text.set_option("OPTIONS", ["DEMAND", "MULT"], "Demand Multiplier", multiplier)
+    by_id = {network.tanks[tank].id: level for tank, level in levels.items()}
+    for line in text.lines("TANKS"):
+        if line.words[0] in by_id:
+            text.set_word(line, 2, format_number(by_id[line.words[0]]))
+    return text.copy()
+
+
+def _tariffs(
+    network: Network, options: ScheduleOptions, horizon: Horizon, notes: list[str]
+) -> dict[int, PriceSteps]:
+    """The prices that tariff files give, by pump. Pumps that share a file share the object."""
+    files = dict.fromkeys(range(len(network.pumps)), options.tariff)
+    for name, pump in options.pumps.items():
+        if pump.tariff is not None:
+            files[network.find("pump", name, where=f"pumps.{name}")] = pump.tariff
+    steps = {}
+    for file in dict.fromkeys(filter(None, files.values())):
+        tariff, span = read_tariff(file), (horizon.start_clock, horizon.seconds, options.date)
+        steps[file] = tariff.steps(*span)
+        notes += tariff.notes(*span)
+    return {pump: steps[file] for pump, file in files.items() if file}
+
+
+def _refine_patterns(text: InpText, network: Network, step: int) -> None:
+    """All patterns share one step, so prices that change between them refine them all."""
+    repeats = network.times.pattern_step // step
+    text.set_option("TIMES", ["PATT", "TIME"], "Pattern Timestep", format_duration(step))
+    for line in text.lines("PATTERNS"):
+        text.comment_out(line)
+    for name, values in network.patterns.items():
+        text.add_pattern(name, np.repeat(values, repeats).tolist())
+
+
+def _write_prices(
+    text: InpText, network: Network, horizon: Horizon, tariffs: Mapping[int, PriceSteps], step: int
+) -> None:
+    priced = {network.pumps[pump].id for pump in tariffs}
+    for line in text.lines("ENERGY"):
+        if line.begins("PUMP") and line.words[1] in priced:
+            if line.words[-2].upper().startswith(("PRIC", "PATT")):
+                text.comment_out(line)
+    names: dict[int, str] = {}
+    taken = {name.lower() for name in network.patterns}
+    free = (name for n in range(1, 10**6) if (name := f"tariff{n}") not in taken)
+    for pump, steps in tariffs.items():
+        if id(steps) not in names:
+            names[id(steps)] = next(free)
+            begins = np.arange(0, horizon.seconds, step)
+            prices = steps[1][np.searchsorted(steps[0], begins, side="right") - 1]
+            shift = network.times.pattern_start // step
+            text.add_pattern(names[id(steps)], np.roll(prices, shift).tolist())
+        # The pattern holds the prices themselves, as only a pattern may be zero or negative.
+        lead = ["Pump", network.pumps[pump].id]
+        lines = [[*lead, "Price", "1"], [*lead, "Pattern", names[id(steps)]]]
+        text.append("ENERGY", map(join_words, lines))

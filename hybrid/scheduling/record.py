@@ -1,0 +1,190 @@
+"""result.json of a schedule. Every figure of the plan comes from its verifying run."""
+
+from typing import Any
+
+import numpy as np
+
+from hybrid.engine.simulator import Floats
+from hybrid.files.clock import HOUR
+from hybrid.scheduling.limits import PressureLimit
+from hybrid.scheduling.operation import Operation
+from hybrid.scheduling.setup import Setup
+from hybrid.scheduling.verification import Verified, breaches, check_fine_step, closest, halted
+
+_LISTED = 200  # places listed for each limit: a cut-off zone breaks thousands
+
+
+def schedule_record(setup: Setup, verified: Verified) -> dict[str, Any]:
+    network, horizon, operation = setup.network, setup.horizon, verified.operation
+    baseline = _baseline(setup)
+    notes = list(setup.notes)
+    record = {
+        "feasible": verified.feasible,
+        **_totals(setup, operation),
+        "cost_unit": "currency" if setup.priced else "kWh",
+        "violations": _shortened(verified.violations, notes),
+        "relaxed": setup.limit_set.relaxed,
+        "notes": notes,
+        "baseline": baseline,
+        "saving": None,
+        "margins": closest(setup, operation),
+        "demand_cases": verified.demand_cases,
+        "fine_step": check_fine_step(setup, verified),
+        "engine": {"name": "EPANET", "version": network.engine_version},
+        "network": network.text.source,
+        "problem": setup.options.model_dump(mode="json"),
+        "units": {
+            "flow": network.units.flow,
+            "level": network.units.length,
+            "pressure": network.units.pressure,
+            "volume": f"{network.units.length}3",
+        },
+        "horizon": {
+            "start_clock": horizon.start_clock,
+            "period": horizon.period,
+            "periods": horizon.periods,
+        },
+        "schedule": dict(
+            zip(
+                [p.id for p in setup.pumps],
+                schedule_values(setup, verified.speeds).tolist(),
+                strict=True,
+            )
+        ),
+        "identical_pumps": [[setup.pumps[i].id for i in group] for group in setup.space.twins],
+        "bill": _bill(setup, operation),
+        "tanks": _tanks(setup, operation),
+        "series": _series(setup, operation),
+        "map": network.map(),
+        "lowest_pressures": _rounded(_pressures(setup, operation).min(axis=0)),
+    }
+    record["fine_step"]["violations"] = _shortened(record["fine_step"]["violations"], [])
+    if baseline["cost"] is not None and verified.feasible:
+        saved = baseline["cost"] - verified.cost
+        record["saving"] = {
+            "cost": saved,
+            "percent": 100 * saved / abs(baseline["cost"]) if baseline["cost"] else None,
+            "stored_water": record["stored_water_change"] - baseline["stored_water_change"],
+        }
+    return record
+
+
+def schedule_values(setup: Setup, speeds: Floats) -> Floats:
+    """As schedule.csv holds them: speeds for variable-speed pumps, else 1 for on."""
+    return np.where([[pump.variable] for pump in setup.pumps], speeds, speeds > 0)
+
+
+def _shortened(violations: list[dict[str, Any]], notes: list[str]) -> list[dict[str, Any]]:
+    by_limit: dict[str, list[dict[str, Any]]] = {}
+    for entry in violations:
+        by_limit.setdefault(entry["limit"], []).append(entry)
+    for limit, entries in by_limit.items():
+        if len(entries) > _LISTED:
+            notes.append(f"{limit} is broken at {len(entries)} places; {_LISTED} are listed.")
+    return [entry for entries in by_limit.values() for entry in entries[:_LISTED]]
+
+
+def _totals(setup: Setup, operation: Operation) -> dict[str, Any]:
+    tanks = zip(setup.network.tanks, operation.levels[0], operation.levels[-1], strict=True)
+    return {
+        "cost": float(setup.cost(operation)),
+        "energy_kwh": float(operation.total_power @ operation.durations / HOUR),
+        "peak_kw": float(operation.total_power[operation.durations > 0].max(initial=0)),
+        "stored_water_change": sum(t.volume(last) - t.volume(first) for t, first, last in tanks),
+    }
+
+
+def _baseline(setup: Setup) -> dict[str, Any]:
+    reason = setup.today.unusable or setup.baseline.unusable
+    if reason is not None:
+        return {"cost": None, "reason": reason}
+    operation = setup.baseline.operation
+    return {
+        **_totals(setup, operation),
+        "reason": None,
+        "violations": _shortened(breaches(setup, operation), []),
+        "series": _series(setup, operation),
+    }
+
+
+def _bill(setup: Setup, operation: Operation) -> dict[str, Any]:
+    ids = [pump.id for pump in setup.network.pumps]
+    energy = operation.power * (operation.durations / HOUR)[:, None]
+    charges = {charge.name: charge.by_pump(operation) for charge in setup.charges}
+    starts, prices, step = setup.starts.count(operation), setup.energy.prices, setup.energy.step
+    pumps = [
+        {
+            "pump": name,
+            "scheduled": index in setup.positions,
+            "hours": float((operation.power[:, index] > 0) @ operation.durations / HOUR),
+            "starts": int(starts[index]),
+            "energy_kwh": float(energy[:, index].sum()),
+            "charges": {kind: float(amounts[index]) for kind, amounts in charges.items()},
+            "cost": float(sum(amounts[index] for amounts in charges.values())),
+        }
+        for index, name in enumerate(ids)
+    ]
+    changes = 1 + np.flatnonzero((prices[1:-1] != prices[:-2]).any(axis=1))
+    edges = [0, *(changes * step).tolist(), setup.horizon.seconds]
+    costs, periods = setup.energy.by_row(operation), []
+    for begin, end in zip(edges, edges[1:], strict=False):
+        rows = (operation.times >= begin) & (operation.times < end)
+        price = prices[begin // step]
+        periods.append(
+            {
+                "from": setup.horizon.clock(begin),
+                "to": setup.horizon.clock(end),
+                "begin": begin,
+                "end": end,
+                "price": float(price[0]) if np.ptp(price) == 0 else None,
+                "prices": dict(zip(ids, price.tolist(), strict=True)),
+                "energy_kwh": float(energy[rows].sum()),
+                "cost": float(costs[rows].sum()),
+                "cost_by_pump": dict(zip(ids, costs[rows].sum(axis=0).tolist(), strict=True)),
+            }
+        )
+    totals = {kind: float(amounts.sum()) for kind, amounts in charges.items()}
+    return {"charges": totals, "pumps": pumps, "tariff_periods": periods}
+
+
+def _tanks(setup: Setup, operation: Operation) -> list[dict[str, Any]]:
+    network = setup.network
+    stated = {network.find("tank", n, where="tanks"): own for n, own in setup.options.tanks.items()}
+    return [
+        {
+            "tank": tank.id,
+            "floor": tank.min_level,
+            "top": tank.max_level,
+            "min_level": stated[index].min_level if index in stated else None,
+            "max_level": stated[index].max_level if index in stated else None,
+            "first_level": float(setup.initial_levels[index]),
+            "end_level": None if halted(operation) else float(operation.levels[-1, index]),
+            "end_target": float(setup.limit_set.end_levels[index]),
+        }
+        for index, tank in enumerate(network.tanks)
+    ]
+
+
+def _series(setup: Setup, operation: Operation) -> dict[str, Any]:
+    """One value for each hydraulic step; `times` are seconds after the start."""
+    network = setup.network
+    watched = [limit.nodes for limit in setup.limits if isinstance(limit, PressureLimit)]
+    pressures = _pressures(setup, operation)
+    lowest = _rounded(pressures[:, watched[0]].min(axis=1)) if watched else None
+    return {
+        "times": operation.times.tolist(),
+        "levels": {t.id: _rounded(operation.levels[:, i]) for i, t in enumerate(network.tanks)},
+        "power": {p.id: _rounded(operation.power[:, i]) for i, p in enumerate(network.pumps)},
+        "lowest_pressure": lowest,
+    }
+
+
+def _pressures(setup: Setup, operation: Operation) -> Floats:
+    network = setup.network
+    if operation.trace is None:
+        raise ValueError("only a simulated operation has pressures")
+    return (operation.trace.heads - network.elevations) * network.units.pressure_per_head
+
+
+def _rounded(values: Floats) -> list[float]:
+    return list(np.round(values, 4).tolist())

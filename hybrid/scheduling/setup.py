@@ -1,0 +1,188 @@
+"""A scheduling problem with all its inputs read and checked."""
+
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybrid.engine import InpText, Network, load_network
+from hybrid.engine.simulator import Floats
+from hybrid.errors import InputError
+from hybrid.scheduling import drivers
+from hybrid.scheduling.baseline import run_baseline
+from hybrid.scheduling.charges import Charge, DemandCharge, EnergyCharge, StartCharge
+from hybrid.scheduling.edits import prepare, with_conditions
+from hybrid.scheduling.equipment import identical_pumps, make_space, pump_options, scheduled_pumps
+from hybrid.scheduling.horizon import Horizon
+from hybrid.scheduling.limit_set import LimitSet
+from hybrid.scheduling.operation import Operation
+from hybrid.scheduling.options import ScheduleOptions
+from solvers import HALTED, Plans
+
+
+class Setup:
+    """Making one simulates the file's own controls, which the default limits depend on.
+
+    `text` is the file that every run starts from: horizon, prices and scenario written in, and
+    nothing left that drives a scheduled pump.
+    """
+
+    def __init__(self, source: Any, options: ScheduleOptions) -> None:
+        self.options, engine = options, options.engine
+        self.inputs = [
+            path for path in [source, *options.files()] if isinstance(path, str | os.PathLike)
+        ]
+        original = Network(load_network(source, engine), engine)
+        self.horizon = Horizon.of(options.hours, options.period_minutes, original.times.start_clock)
+        self.pumps = scheduled_pumps(original, options, self.horizon)
+        self.positions = np.array([pump.position for pump in self.pumps])
+        own, self.notes = prepare(original, options, self.horizon)
+        self.network = network = Network(own, engine)
+        self.priced = bool(options.files()) or any(any(pump.prices) for pump in original.pumps)
+        if not self.priced:
+            self.notes.append("There is no tariff, here or in the file: the cost is in kWh.")
+
+        levels = self._first_levels()
+        self.initial_levels = np.array(
+            [levels.get(i, tank.initial_level) for i, tank in enumerate(network.tanks)]
+        )
+        self.text = with_conditions(own, network, options.demand_factor, levels)
+        # A scenario must not excuse what it breaks, so "today" is the file as it is.
+        self.today = self.baseline = run_baseline(own, network, self.horizon, engine)
+        self.simulations = 1
+        if levels or options.demand_factor != 1:
+            self.baseline = run_baseline(self.text, network, self.horizon, engine)
+            self.simulations += 1
+        self._release_pumps()
+        self._note_baseline()
+
+        self.limit_set = LimitSet(
+            network, options, self.horizon, self.pumps, self.initial_levels, self.today.usable
+        )
+        self.limits = self.limit_set.limits
+        margin = options.demand_margin
+        self.demand_cases = (1.0, 1 + margin, 1 - margin) if margin else (1.0,)
+        self._add_charges()
+        self.identical = identical_pumps(network, self.text, self.pumps)
+        self.space = make_space(self.pumps, self.horizon, self._twins())
+        self._speeds = np.zeros((len(self.pumps), 1 + max(len(p.speeds) for p in self.pumps)))
+        for row, pump in zip(self._speeds, self.pumps, strict=True):
+            row[1 : 1 + len(pump.speeds)] = pump.speeds
+        self._offsets = np.arange(0, self._speeds.size, self._speeds.shape[1])[:, None]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"today": None, "baseline": None}  # large, and of no use to workers
+
+    def speeds(self, plans: Plans) -> Floats:
+        """Plans as (plan, scheduled pump, period) of relative speeds, 0 for off."""
+        return self._speeds.take(self.space.rows(plans) + self._offsets)
+
+    def nearest_plans(self, speeds: Floats) -> Plans:
+        """The reverse of `speeds`. The plans may break the pumps' rules."""
+        distances = np.abs(speeds[..., None] - self._speeds[:, None, :])
+        distances = np.where(self._speeds[:, None, :] > 0, distances, np.inf)
+        plans = np.where(speeds > 0, distances.argmin(axis=-1), 0)
+        return plans.astype(np.int16).reshape(len(speeds), -1)
+
+    def timers(self, speeds: Floats) -> tuple[list[tuple[int, int, float]], ...]:
+        """One schedule as (link, time, setting) at every change: of pumps, and of bypasses."""
+        changes: NDArray[np.bool_] = np.ones(speeds.shape, dtype=bool)
+        changes[:, 1:] = speeds[:, 1:] != speeds[:, :-1]
+        pumps, bypasses = [], []
+        rows, periods = np.nonzero(changes)
+        times = (periods * self.horizon.period).tolist()
+        for row, time, speed in zip(rows.tolist(), times, speeds[changes].tolist(), strict=True):
+            pump = self.pumps[row]
+            pumps.append((self.network.pumps[pump.position].link, time, speed))
+            if pump.bypass is not None:
+                bypasses.append((pump.bypass, time, float(speed == 0)))
+        return pumps, bypasses
+
+    def export(self, speeds: Floats) -> InpText:
+        """The file that the user gets."""
+        text, ids = self.text.copy(), self.network.link_ids
+        pumps, bypasses = self.timers(speeds)
+        drivers.write_timers(text, [(ids[link], *rest) for link, *rest in pumps + bypasses])  # type: ignore[misc]
+        return text.copy()
+
+    def cost(self, operation: Operation) -> Floats:
+        return np.asarray(sum(charge.by_pump(operation).sum(axis=-1) for charge in self.charges))
+
+    def violation(self, operation: Operation, *, under_margin: bool = False) -> float:
+        """Of a simulated run. One that halted ranks below all that finished."""
+        if operation.trace is not None and operation.trace.halt is not None:
+            return HALTED + 1 - operation.trace.completed
+        limits = (limit for limit in self.limits if limit.under_margin or not under_margin)
+        return sum(limit.violation(operation) for limit in limits)
+
+    def _first_levels(self) -> dict[int, float]:
+        levels = {}
+        for name, level in self.options.initial_levels.items():
+            position = self.network.find("tank", name, where="initial_levels")
+            tank = self.network.tanks[position]
+            if not tank.min_level <= level <= tank.max_level:
+                raise InputError(
+                    f"initial_levels: {level:g} lies outside tank {tank.id}, whose levels run "
+                    f"from {tank.min_level:g} to {tank.max_level:g} {self.network.units.length}."
+                )
+            levels[position] = level
+        return levels
+
+    def _release_pumps(self) -> None:
+        network, ids = self.network, self.network.link_ids
+        released = {pump.id for pump in self.pumps}
+        bypasses = [ids[pump.bypass] for pump in self.pumps if pump.bypass is not None]
+        if len(set(bypasses)) < len(bypasses):
+            raise InputError("Two pumps name the same bypass, but it can follow only one.")
+        released.update(bypasses)
+        for name in self.options.drop_controls:
+            released.add(ids[network.find("link", name, where="drop_controls")])
+        for pump in self.pumps:
+            for link in sorted(set(drivers.tied_links(self.text, pump.id)) - released):
+                self.notes.append(
+                    f"Link {link} has controls that mirror pump {pump.id}'s, and keeps them. If it "
+                    f'is that pump\'s bypass, set bypass = "{link}" under [pumps.{pump.id}].'
+                )
+        drivers.release(self.text, released)
+
+    def _note_baseline(self) -> None:
+        if self.today.unusable is not None:
+            self.notes.append(
+                f"The file's own controls are no baseline ({self.today.unusable}): no saving is "
+                "claimed and no limit is relaxed."
+            )
+        elif self.baseline.unusable is not None:
+            self.notes.append(
+                f"In this scenario the file's own controls are no baseline "
+                f"({self.baseline.unusable}): no saving is claimed."
+            )
+        elif self.options.pump_out:
+            self.notes.append("The baseline runs the file's own controls with no pump out.")
+
+    def _add_charges(self) -> None:
+        own = pump_options(self.network, self.options)
+        self.energy = EnergyCharge(self.network, self.horizon)
+        self.starts = StartCharge(
+            np.array([pump.start_cost or 0.0 for pump in own]),
+            self.positions,
+            [None if pump.enters is None else pump.enters == "on" for pump in own],
+        )
+        self.charges: list[Charge] = [self.energy]
+        if self.network.demand_charge:
+            self.charges.append(DemandCharge(self.network.demand_charge))
+        if self.starts.prices.any():
+            self.charges.append(self.starts)
+
+    def _twins(self) -> list[list[int]]:
+        """Identical pumps that also have the same rules, prices and stations."""
+        groups: dict[Any, list[int]] = {}
+        for number, group in enumerate(self.identical):
+            for index in group:
+                pump = self.pumps[index]
+                prices = self.energy.prices[:, pump.position].tobytes()
+                stations = self.limit_set.stations[index].tobytes()
+                start_cost = self.starts.prices[pump.position]
+                key = (number, pump.rules, pump.speeds, prices, stations, start_cost)
+                groups.setdefault(key, []).append(index)
+        return [group for group in groups.values() if len(group) > 1]

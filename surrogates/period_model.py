@@ -1,0 +1,159 @@
+"""A model of one period of a network, rolled out over the horizon for many schedules at once."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import silu
+
+from surrogates.dataset import Array
+
+_NEAR_BOUND = 12.0  # how quickly "nearly full" and "nearly empty" fade with the level
+
+
+@dataclass(frozen=True)
+class Shape:
+    periods: int
+    states: int
+    signals: int
+    scheduled: tuple[int, ...]  # positions among all pumps
+    kinds: tuple[int, ...]  # for every pump; identical pumps share a kind, and so their weights
+    variable_speed: bool
+    hidden: int
+
+
+class Drive(NamedTuple):
+    """All of a period that does not depend on the levels, and so needs no loop over time."""
+
+    hidden: Tensor
+    change: Tensor
+
+
+class Prediction(NamedTuple):
+    states: Array  # (n, periods + 1, states); below 0 by as much as a tank lacks
+    power: Array  # (n, periods, pumps), never negative
+    trouble: Array  # (n, periods), a probability
+    signals: Array  # (n, periods, signals)
+
+
+class PeriodModel(nn.Module):
+    """(levels, pump speeds, period, demand) -> (change of levels, power, trouble, signals).
+
+    Levels change almost linearly with the pumps that run, so a linear part carries that and two
+    hidden layers correct it. They are told how much water the linear part would push over each
+    tank's top, because that water goes elsewhere.
+    """
+
+    change_scale: Tensor
+    power_scale: Tensor
+    demand_centre: Tensor
+    to_kinds: Tensor
+    kinds: Tensor
+    scheduled: Tensor
+
+    def __init__(self, shape: Shape, seed: int = 0) -> None:
+        super().__init__()
+        self.shape = shape
+        generator = torch.Generator().manual_seed(seed)
+        kinds, hidden, states = max(shape.kinds) + 1, shape.hidden, shape.states
+        inputs = kinds * (2 if shape.variable_speed else 1)
+
+        def weights(rows: int, columns: int, size: float) -> nn.Parameter:
+            return nn.Parameter(torch.randn(rows, columns, generator=generator) * size)
+
+        self.pumps_in = weights(inputs, hidden, inputs**-0.5)
+        self.states_in = weights(4 * states, hidden, 0.5 * max(states, 1) ** -0.5)
+        self.period_in = weights(shape.periods, hidden, 0.1)
+        self.demand_in = weights(1, hidden, 0.0)
+        self.middle = weights(hidden, hidden, hidden**-0.5)
+        self.middle_bias = weights(1, hidden, 0.0)
+        self.change_out = weights(hidden, states, 0.0)
+        self.rest_out = weights(hidden, kinds + 1 + shape.signals, 0.0)
+        self.rest_bias = weights(1, kinds + 1 + shape.signals, 0.0)
+        self.pumps_change = weights(inputs, states, 0.0)
+        self.states_change = weights(states, states, 0.0)
+        self.period_change = weights(shape.periods, states, 0.0)
+        self.demand_change = weights(shape.periods, states, 0.0)
+        self.register_buffer("change_scale", torch.ones(states))
+        self.register_buffer("power_scale", torch.ones(len(shape.kinds)))
+        self.register_buffer("demand_centre", torch.ones(()))
+        self.register_buffer("kinds", torch.tensor(shape.kinds), persistent=False)
+        self.register_buffer("scheduled", torch.tensor(shape.scheduled), persistent=False)
+        to_kinds = torch.eye(kinds)[self.kinds[self.scheduled]]
+        self.register_buffer("to_kinds", to_kinds, persistent=False)
+
+    @property
+    def device(self) -> torch.device:
+        return self.change_scale.device
+
+    def tensor(self, array: np.ndarray) -> Tensor:
+        """An array on the model's device. Every input comes this way."""
+        kind = np.float32 if array.dtype.kind == "f" else array.dtype
+        return torch.from_numpy(np.require(array, kind, ["C", "W"])).to(self.device)
+
+    def pump_inputs(self, speeds: Tensor) -> Tensor:
+        running = speeds.sign()
+        if not self.shape.variable_speed:
+            return running @ self.to_kinds
+        return torch.cat([running @ self.to_kinds, 4 * (speeds - running) @ self.to_kinds], dim=-1)
+
+    def drive(self, speeds: Tensor, period: Tensor, demand: Tensor) -> Drive:
+        """`period` and `demand` broadcast against all but the last axis of `speeds`."""
+        pumps = self.pump_inputs(speeds)
+        excess = (4 * (demand / self.demand_centre - 1)).unsqueeze(-1)
+        hidden = pumps @ self.pumps_in
+        hidden += self.period_in[period] + excess * self.demand_in
+        change = pumps @ self.pumps_change
+        change += self.period_change[period] + excess * self.demand_change[period]
+        return Drive(hidden, change)
+
+    def step(self, states: Tensor, drive: Drive) -> tuple[Tensor, Tensor]:
+        """The change of the states in units of `change_scale`, and the last hidden layer."""
+        centred = states - 0.5
+        change = torch.addmm(drive.change, centred, self.states_change)
+        spill = (change + (states - 1) / self.change_scale).clamp(0, 4)
+        near = (torch.cat([states - 1, -states], dim=1) * _NEAR_BOUND).exp()
+        features = torch.cat([centred * 3, near, spill], dim=1)
+        hidden = silu(torch.addmm(drive.hidden, features, self.states_in))
+        hidden = silu(torch.addmm(self.middle_bias, hidden, self.middle))
+        return torch.addmm(change, hidden, self.change_out), hidden
+
+    def read_out(self, rest: Tensor, speeds: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Power in units of `power_scale`, the logit of trouble, and the signals."""
+        rest = rest + self.rest_bias
+        kinds = self.to_kinds.shape[1]
+        power = 1 + rest[..., :kinds].index_select(-1, self.kinds)
+        load = speeds**3 if self.shape.variable_speed else speeds.sign()  # the affinity law
+        if len(self.scheduled) < len(self.kinds):
+            load = torch.ones_like(power).index_copy(-1, self.scheduled, load)
+        return power * load, 4 * rest[..., kinds] - 4, rest[..., kinds + 1 :]
+
+    @torch.inference_mode()
+    def roll_out(
+        self, speeds: Array, first: Array, demand: float | Array, nudges: Array | None = None
+    ) -> Prediction:
+        """Run schedules (n, periods, scheduled pumps) from the `first` states.
+
+        `nudges` (periods, n, states) are added to the states after each period.
+        """
+        by_period = self.tensor(speeds.swapaxes(0, 1))
+        periods, n = by_period.shape[:2]
+        period = torch.arange(periods, device=self.device)[:, None]
+        drive = self.drive(by_period, period, self.tensor(np.array(demand, np.float32, ndmin=1)))
+        if nudges is not None:
+            nudging = self.tensor(nudges).unbind()
+        states = [self.tensor(first).expand(n, -1)]
+        rests = []
+        for t, now in enumerate(map(Drive, drive.hidden.unbind(), drive.change.unbind())):
+            change, hidden = self.step(states[-1].clamp(min=0), now)
+            following = torch.addcmul(states[-1], change, self.change_scale)
+            if nudges is not None:
+                following += nudging[t]
+            states.append(following.clamp_(max=1))
+            rests.append(hidden @ self.rest_out)
+        power, trouble, signals = self.read_out(torch.stack(rests), by_period)
+        power = power.clamp_(min=0).mul_(self.power_scale)
+        parts = (torch.stack(states), power, trouble.sigmoid(), signals)
+        return Prediction(*(part.cpu().numpy().swapaxes(0, 1) for part in parts))
