@@ -90,10 +90,10 @@ def to_svg(figure: Figure) -> str:
 
 
 def panels(
-    heights: Sequence[float], *, left: float = 0.8, right: float = 0.3, top: float = 0.3
+    heights: Sequence[float], *, left: float = 0.8, right: float = 0.3, gap: float = 0.18
 ) -> tuple[Figure, list[Axes]]:
     """Axes stacked from the top down. Sizes are in inches."""
-    gap, bottom = 0.18, 0.5
+    top, bottom = 0.3, 0.5
     total = top + sum(heights) + gap * (len(heights) - 1) + bottom
     figure = ReportFigure(figsize=(WIDTH, total))
     stacked, above = [], top

@@ -8,16 +8,26 @@ import jinja2
 from matplotlib.figure import Figure
 
 from hybrid.errors import InputError
+from hybrid.reports.design import design_page
 from hybrid.reports.drawing import draw, to_svg
 from hybrid.reports.page import Page, Record
+from hybrid.reports.reservoir import reservoir_page
+from hybrid.reports.scenarios import scenarios_page
 from hybrid.reports.schedule import schedule_page
 from hybrid.reports.search import custom_page
+from hybrid.reports.study import study_page
+from hybrid.reports.training import training_page
 
 MOST_ROWS = 1000
 _PAGES: dict[str, Callable[[Record], Page]] = {
     "schedule": schedule_page,
     "verify": schedule_page,
     "whatif": schedule_page,
+    "scenarios": scenarios_page,
+    "train": training_page,
+    "design": design_page,
+    "reservoir": reservoir_page,
+    "tune": study_page,
 }
 
 

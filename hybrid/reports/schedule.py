@@ -40,6 +40,8 @@ def schedule_page(record: Record) -> Page:
     bill = "The bill of each pump." + _first(charts.MOST_BARS, pumps, "dearest")
     lowest = "The lowest pressure among the nodes that have a limit."
     sections = [
+        Section("Old plan and new", [_old_and_new(record)]),
+        Section("Engines", [_engines(record)]),
         Section(
             "Pumps",
             [
@@ -66,7 +68,7 @@ def schedule_page(record: Record) -> Page:
         search.search_section(record, reference=("Own controls", record["baseline"]["cost"])),
         search.settings_section(record),
     ]
-    remarks = search.remarks(record, _cautions(record))
+    remarks = search.remarks(record, _old_breaches(record), _cautions(record))
     subject = file_name(record["network"])
     return Page(_TITLES[record["job"]], subject, verdict, tone, _facts(record), remarks, sections)
 
@@ -108,6 +110,37 @@ def _cautions(record: Record) -> Remarks:
     broken = fine["violations"] if record["feasible"] else []
     title = f"The plan does not hold at a {fine['minutes']:g}-minute hydraulic step"
     return Remarks(title, [violation["message"] for violation in broken], "caution")
+
+
+def _old_breaches(record: Record) -> Remarks:
+    broken = (record.get("old_plan") or {}).get("violations", [])
+    return Remarks("What keeping the old plan would break", [entry["message"] for entry in broken])
+
+
+def _old_and_new(record: Record) -> Listing | None:
+    if not record.get("old_plan"):
+        return None
+    plans = {"The new plan": record, "Keeping the old plan": record["old_plan"]}
+    if record["baseline"]["cost"] is not None:
+        plans["The file's own controls"] = record["baseline"]
+    return _side_by_side("Each simulated in this scenario.", "Plan", plans)
+
+
+def _engines(record: Record) -> Listing:
+    runs = {f"EPANET {run['version']}": run for run in record.get("engines") or []}
+    return _side_by_side("The same plan in each engine.", "Engine", runs)
+
+
+def _side_by_side(caption: str, heading: str, runs: dict[str, Record]) -> Listing:
+    rows = [
+        [
+            name,
+            f"{len(run['violations'])} broken" if run["violations"] else "all hold",
+            fixed(run["cost"]),
+        ]
+        for name, run in runs.items()
+    ]
+    return Listing(caption, [heading, "Limits", "Cost"], rows, 2)
 
 
 def _tanks(record: Record) -> Listing:

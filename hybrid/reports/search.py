@@ -8,10 +8,21 @@ from matplotlib.figure import Figure
 
 from hybrid.reports import drawing
 from hybrid.reports.drawing import BASELINE, PLAN, WIDTH, floats
-from hybrid.reports.page import Chart, Fact, Listing, Page, Record, Remarks, Section, Tone, number
+from hybrid.reports.page import (
+    MISSING,
+    Chart,
+    Fact,
+    Listing,
+    Page,
+    Record,
+    Remarks,
+    Section,
+    Tone,
+    number,
+)
 
 _MOST_VECTOR_POINTS = 600
-_RUN_KEYS = (
+RUN_KEYS = (
     *("solver", "seed", "budget", "time_limit", "simulations", "failed_simulations", "seconds"),
     *("stop_reason", "engine", "settings"),
 )
@@ -30,12 +41,13 @@ def judge(record: Record, check: str) -> tuple[str, Tone]:
     early = " The search was interrupted." if record.get("stop_reason") == "interrupted" else ""
     if record.get("feasible") is True:
         return f"Verified feasible: every limit holds in {check}.{early}", "good"
-    least_bad = " It is the least bad one found." if "history" in record else ""
+    least_bad = " It is the least bad one found." if record.get("solver") else ""
     return f"Not feasible: this plan breaks limits in {check}.{least_bad}{early}", "bad"
 
 
 def engine_name(record: Record) -> str:
-    return f"EPANET {record['engine']['version']}"
+    engine = record["engine"]
+    return f"EPANET {engine['version'] if isinstance(engine, Mapping) else engine}"
 
 
 def remarks(record: Record, *own: Remarks) -> list[Remarks]:
@@ -54,7 +66,7 @@ def remarks(record: Record, *own: Remarks) -> list[Remarks]:
 
 
 def search_facts(record: Record, evaluations: str = "Simulations") -> list[Fact]:
-    if "history" not in record:
+    if not record.get("solver"):
         return []
     detail = f"{record['solver']}, {number(record['seconds'], 's', digits=3)}"
     return [Fact(evaluations, f"{record['simulations']:,}", detail)]
@@ -82,31 +94,34 @@ def predictions_chart(quality: Record) -> Chart | None:
     return Chart("surrogate", caption, partial(_predictions, quality))
 
 
-def settings_section(record: Record, keys: tuple[str, ...] = _RUN_KEYS) -> Section:
-    chosen = {key: record.get(key) for key in (*keys, "surrogate", "problem")}
+def settings_section(record: Record, keys: tuple[str, ...] = RUN_KEYS) -> Section:
+    chosen = {key: record.get(key) for key in (*keys, "surrogate", "problem", "options")}
     caption = "The run and its options, under their names in result.json."
-    return Section("Settings", [Listing(caption, ["Name", "Value"], list(_flat(chosen)), 2)])
+    return Section("Settings", [Listing(caption, ["Name", "Value"], list(flat(chosen)), 2)])
 
 
-def _flat(values: Record, prefix: str = "") -> Iterator[list[str]]:
+def flat(values: Record, prefix: str = "") -> Iterator[list[str]]:
     """Dotted names and their values, without series and what was left unset."""
     for key, value in values.items():
         if isinstance(value, Mapping):
             if key != "pairs":
-                yield from _flat(value, f"{prefix}{key}.")
+                yield from flat(value, f"{prefix}{key}.")
         elif isinstance(value, list):
             if 0 < len(value) <= 100 and key != "correlations":
-                yield [prefix + key, ", ".join(map(_shown, value))]
+                yield [prefix + key, ", ".join(map(shown, value))]
         elif value is not None:
-            yield [prefix + key, _shown(value)]
+            yield [prefix + key, shown(value)]
 
 
-def _shown(value: object) -> str:
+def shown(value: object, *, digits: int = 5) -> str:
+    """A setting's value as text."""
+    if value is None:
+        return MISSING
     if isinstance(value, Mapping):
-        return " ".join(f"{name} {text}" for name, text in _flat(value))
+        return " ".join(f"{name} {text}" for name, text in flat(value))
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return number(value) if isinstance(value, float) else str(value)
+    return number(value, digits=digits) if isinstance(value, float) else str(value)
 
 
 def _convergence(record: Record, reference: tuple[str, float | None], unit: str) -> Figure:
@@ -129,7 +144,7 @@ def _convergence(record: Record, reference: tuple[str, float | None], unit: str)
 
 def _predictions(quality: Record) -> Figure:
     pairs, correlations = quality["pairs"], floats(quality.get("correlations") or [])
-    quantity = pairs.get("quantity") or quality.get("quantity") or "cost"
+    quantity = pairs.get("quantity", "cost") + (f" ({pairs['unit']})" if "unit" in pairs else "")
     exact, predicted = floats(pairs["exact"]), floats(pairs["predicted"])
     figure = drawing.ReportFigure(figsize=(WIDTH, 3.4))
     axes = drawing.place(figure, 1.0 if correlations.size else 2.6, 0.25, 2.9, 2.65)

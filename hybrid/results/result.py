@@ -1,5 +1,6 @@
 """The base of every job's result."""
 
+import importlib
 import os
 import warnings
 from collections.abc import Iterable, Mapping
@@ -16,6 +17,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _CLASSES: dict[str, type["Result"]] = {}
+# Where each job defines its class, which registers itself. Any other job is a scheduling one.
+_HOMES = {
+    "design": "hybrid.sizing.result",
+    "reservoir": "hybrid.reservoirs.result",
+    "tune": "hybrid.studies.result",
+    "optimize": "hybrid.search.custom",
+}
 
 
 class Result:
@@ -113,6 +121,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         raise InputError(f"{Path(folder, RESULT_FILE)}: `files` must list files of its own folder.")
     paths = {name: Path(folder, name) for name in names}
     files = {name: read_bytes(path) for name, path in paths.items() if path.exists()}
+    importlib.import_module(_HOMES.get(record["job"], "hybrid.scheduling.result"))
     result = _CLASSES.get(record["job"], Result)(record, files)
     result.folder = Path(folder)
     return result

@@ -95,7 +95,7 @@ class MarketPrices:
             raise InputError(
                 f"{self.source} has prices from {first.clock(first.start)} to "
                 f"{last.clock(last.end)}, but the plan needs them from {opening.clock(start)} for "
-                f"{horizon / HOUR:g} hours. Add prices, or change --start-date or --hours."
+                f"{horizon / HOUR:g} hours. Add prices, or change --date or --hours."
             )
         for before, after in pairwise(self.periods):
             if max(before.end, start) < min(after.start, start + horizon):

@@ -42,7 +42,7 @@ class RepeatingPrices:
             if start_date is None:
                 raise InputError(
                     f"{self.source} has prices by day of the week, so the plan needs a date. "
-                    "Give --start-date (start_date), like 2026-03-02."
+                    "Give --date, like 2026-03-02."
                 )
             start += start_date.weekday() * DAY
         laps = np.arange(-1, (start + horizon) // self.cycle + 1)
