@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from urllib.parse import unquote
 
-# Up to the last @, because people do not always escape the ones in their password.
-_IN_AUTHORITY = re.compile(r"^(?:[\w+.-]+://)?[^:/]*:(?!//)(.*)@", re.DOTALL)
+# Up to the last @, as people do not always escape the ones in a password. C: is a drive.
+_IN_AUTHORITY = re.compile(r"^(?:[\w+.-]+://)?[^:/]*:(?!//)(?!(?<=^.:)[\\/])(.*)@", re.DOTALL)
 _IN_QUERY = re.compile(r"[?&;\s]\w*(?:password|passwd|pwd)=([^&]*)", re.IGNORECASE)
 
 
