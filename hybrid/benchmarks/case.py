@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import hybrid
 from hybrid.benchmarks.catalogue import BENCHMARKS, Benchmark
 from hybrid.benchmarks.derived import input_file
 from hybrid.benchmarks.functions import FUNCTIONS
@@ -16,6 +17,11 @@ from hybrid.errors import InputError
 from hybrid.files.options import suggest
 from hybrid.files.outputs import write_atomic
 from hybrid.results import Result
+
+_UNUSED = {
+    "function": ("engine", "surrogate"),
+    "reservoir": ("engine", "surrogate", "workers", "scheduler"),
+}
 
 
 @dataclass(frozen=True)
@@ -39,26 +45,19 @@ class Case:
         for (an engine without a network, a surrogate for arithmetic) is left out.
         """
         job = self.benchmark.job
-        search = {key: value for key, value in search.items() if value is not None}
+        search = {
+            key: value
+            for key, value in search.items()
+            if value is not None and key not in _UNUSED.get(job, ())
+        }
         search.setdefault("budget", self.benchmark.budget)
-        if job in ("reservoir", "function"):
-            search = {key: search[key] for key in search if key not in ("engine", "surrogate")}
+        if job == "function":
+            return hybrid.optimize(FUNCTIONS[self.benchmark.name], **search)
         with self.arguments() as problem:
-            if job == "schedule":
-                from hybrid.scheduling import schedule
-
-                return schedule(**problem, **search)
-            if job == "design":
-                from hybrid.sizing import design
-
-                return design(**problem, **search)
             if job == "reservoir":
-                from hybrid.reservoirs import reservoir
-
-                return reservoir(problem, **search)
-        from hybrid.search.custom import optimize
-
-        return optimize(FUNCTIONS[self.benchmark.name], **search)
+                return hybrid.reservoir(problem, **search)
+            solve = hybrid.schedule if job == "schedule" else hybrid.design
+            return solve(**problem, **search)
 
 
 def load_case(name: str) -> Case:
