@@ -9,6 +9,7 @@ from solvers.annealing import Annealing
 from solvers.ant_system import AntSystem
 from solvers.base import Solver
 from solvers.binary_pso import BinaryPso
+from solvers.differential_evolution import DifferentialEvolution
 from solvers.dmpso import Dmpso
 from solvers.ga import Ga
 from solvers.gjpso import Gjpso
@@ -29,6 +30,7 @@ _BUILT_IN: tuple[type[Solver], ...] = (
     AntSystem,
     Mmas,
     Annealing,
+    DifferentialEvolution,
 )
 SOLVERS = {solver.name: solver for solver in _BUILT_IN}
 
