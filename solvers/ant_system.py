@@ -29,7 +29,7 @@ class AntSystem(Solver):
     Settings = AntSettings
     settings: AntSettings
     presets: ClassVar[Presets] = {"paper": AntSettings()}
-    remembers = ("pheromone",)
+    remembers: ClassVar[tuple[str, ...]] = ("pheromone",)
 
     @classmethod
     def fits(cls, space: Space) -> bool:

@@ -40,7 +40,7 @@ class Ga(Solver):
     Settings = GaSettings
     settings: GaSettings
     presets: ClassVar[Presets] = {"paper": GaSettings(iterations=100)}
-    remembers = ("members", "scores")
+    remembers: ClassVar[tuple[str, ...]] = ("members", "scores")
 
     def prepare(self) -> None:
         super().prepare()

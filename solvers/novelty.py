@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,7 +17,7 @@ MOVES = 8
 class RecallingSolver(Solver):
     """Keeps hashes in a table of fixed size, where a newer plan may push out an older one."""
 
-    remembers = ("recalled",)
+    remembers: ClassVar[tuple[str, ...]] = ("recalled",)
 
     def prepare(self) -> None:
         super().prepare()

@@ -81,7 +81,7 @@ class DurationGraph(PathGraph):
             speeds = np.take_along_axis(days[..., self._durations :], point // 2, axis=-1)
             values *= speeds.astype(np.int16) + 1
         rows = values.reshape(len(paths), self._shape[0], -1)[..., : self._schedule.periods]
-        return rows.reshape(len(paths), -1)
+        return np.asarray(rows).reshape(len(paths), -1)
 
     def prior(self) -> Floats:
         speeds = self._schedule.speeds

@@ -37,7 +37,7 @@ class Pso(Swarm):
         "paper": PsoSettings(),
         "ring": PsoSettings(neighbourhood="ring"),
     }
-    remembers = ("coordinates", "velocities", "flown", "proposed")
+    remembers: ClassVar[tuple[str, ...]] = ("coordinates", "velocities", "flown", "proposed")
 
     @property
     def particles(self) -> int:

@@ -66,7 +66,7 @@ class DiscreteSpace(Space):
         self.counts = given.astype(np.int64)
         self.size = len(given)
         self.lower = np.zeros(self.size)
-        self.upper = self.counts - 1.0
+        self.upper = (self.counts - 1).astype(np.float64)
 
     def valid(self, plans: Plans) -> Flags:
         plans = self.batch(plans)
@@ -120,7 +120,7 @@ class BoxSpace(Space):
                 f"{self.lower.shape} and {self.upper.shape}"
             )
         if not np.isfinite(self.upper - self.lower).all() or (self.lower > self.upper).any():
-            raise ValueError(f"bounds must be finite with lower <= upper, got {lower} and {upper}")
+            raise ValueError(f"bounds must be finite with lower <= upper, got {lower!r}, {upper!r}")
         self.size = len(self.lower)
 
     def sample(self, rng: Generator, n: int) -> Plans:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from solvers.spaces import DiscreteSpace, Plans
 class Swarm(Solver):
     """A subclass writes `move`, and `settle` if a particle does more than go where it landed."""
 
-    remembers = ("positions", "scores", "bests", "best_scores")
+    remembers: ClassVar[tuple[str, ...]] = ("positions", "scores", "bests", "best_scores")
 
     @property
     @abstractmethod

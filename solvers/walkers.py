@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from solvers.novelty import RecallingSolver
-from solvers.scores import HALTED, Floats, Scores
+from solvers.scores import HALTED, Flags, Floats, Scores
 from solvers.settings import Range, Settings, setting
 from solvers.spaces import Plans
 from solvers.swarm import Swarm
@@ -37,7 +38,7 @@ class Walkers(RecallingSolver, Swarm):
     """
 
     settings: WalkSettings
-    remembers = ("rises", "penalty", "first_penalty", "regrouped")
+    remembers: ClassVar[tuple[str, ...]] = ("rises", "penalty", "first_penalty", "regrouped")
 
     def prepare(self) -> None:
         super().prepare()
@@ -67,7 +68,7 @@ class Walkers(RecallingSolver, Swarm):
             self._regroup()
 
     @staticmethod
-    def _finished(scores: Scores) -> Plans:
+    def _finished(scores: Scores) -> Flags:
         return np.asarray((scores.violation < HALTED) & np.isfinite(scores.cost))
 
     def _energy(self, scores: Scores) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -51,13 +51,11 @@ class Case:
             if value is not None and key not in _UNUSED.get(job, ())
         }
         search.setdefault("budget", self.benchmark.budget)
+        solve: Callable[..., Result] = getattr(hybrid, "optimize" if job == "function" else job)
         if job == "function":
-            return hybrid.optimize(FUNCTIONS[self.benchmark.name], **search)
+            return solve(FUNCTIONS[self.benchmark.name], **search)
         with self.arguments() as problem:
-            if job == "reservoir":
-                return hybrid.reservoir(problem, **search)
-            solve = hybrid.schedule if job == "schedule" else hybrid.design
-            return solve(**problem, **search)
+            return solve(problem, **search) if job == "reservoir" else solve(**problem, **search)
 
 
 def load_case(name: str) -> Case:

@@ -73,7 +73,7 @@ class FunctionProblem(Problem):
     dimensions: int
     lower: float
     upper: float
-    optimum: float | None = 0.0
+    optimum: float = 0.0
     classes: int = 0
     parallel: bool = False
 
@@ -94,8 +94,8 @@ class FunctionProblem(Problem):
 
 FUNCTIONS = {
     "ackley": FunctionProblem(ackley, 30, -30, 30, classes=11),
-    # Its zero lies between the classes.
-    "fletcher-powell": FunctionProblem(fletcher_powell, 5, -np.pi, np.pi, None, classes=11),
+    # Its zero lies between the classes; the optimum is the least of all 161,051 plans.
+    "fletcher-powell": FunctionProblem(fletcher_powell, 5, -np.pi, np.pi, 356.0456, classes=11),
     "shubert": FunctionProblem(shubert, 2, -10, 10, -186.730909),
     "easom": FunctionProblem(easom, 2, -100, 100, -1.0),
     "sphere": FunctionProblem(sphere, 10, -100, 100),

@@ -88,7 +88,8 @@ def run_benchmarks(
     benchmarks = select(names)
     shared = {"settings": settings, "budget": budget, "surrogate": surrogate or "auto"}
     shared |= {"workers": workers, "scheduler": scheduler}
-    contenders = [_contender(solver, preset, shared) for solver in dict.fromkeys(solvers or [None])]
+    named: list[str | type[Solver] | None] = [*dict.fromkeys(solvers)]
+    contenders = [_contender(solver, preset, shared) for solver in named or [None]]
     path = cache_folder() / "runs" if out is None else out
     folder = OutputFolder(path, force=True, inputs=[settings], names=[SUMMARY_FILE])
     runs, notes = [], []
@@ -170,7 +171,7 @@ def _series(
         "engine": engine,
     }
     # Runs are shared only between commands that would give the very same ones.
-    decisive = [benchmark.rules, settings.as_dict(), options.screening]
+    decisive: list[object] = [benchmark.rules, settings.as_dict(), options.screening]
     decisive += [options.surrogate, engine, options.settings]
     digest = hashlib.sha256(json.dumps(decisive, sort_keys=True, default=str).encode()).hexdigest()
     name = solver.name if chosen else "default"
