@@ -65,7 +65,7 @@ def importance(study: Study) -> dict[str, float]:
         )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        evaluator = optuna.importance.FanovaImportanceEvaluator(seed=0)
+        evaluator = optuna.importance.FanovaImportanceEvaluator(n_trees=24, seed=0)
         shares = optuna.importance.get_param_importances(copy, evaluator=evaluator)
     return {name: float(share) for name, share in shares.items()}
 

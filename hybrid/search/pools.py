@@ -169,7 +169,7 @@ class _Worker:
                 env=os.environ | ONE_THREAD | {"TMPDIR": self._scratch},
                 pass_fds=() if sys.platform == "win32" else (theirs.fileno(),),
                 # Ctrl-C is for the parent, which decides what becomes of work in progress.
-                start_new_session=True,
+                process_group=None if sys.platform == "win32" else 0,
                 creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
             if sys.platform == "win32" and self._process.stdin:

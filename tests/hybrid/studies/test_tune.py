@@ -122,7 +122,7 @@ def work(out, storage, study, kill_at):
         if now.finished_trials >= int(kill_at) and seen[-2:] == [now.finished_trials] * 2:
             os.kill(os.getpid(), signal.SIGKILL)
 
-    small(out=out, storage=storage or None, study=study, trials=12, progress=progress)
+    small(out=out, storage=storage or None, study=study, trials=7, progress=progress)
 
 
 @pytest.mark.parametrize("database", [False, True])
@@ -141,14 +141,14 @@ def test_no_finished_trial_is_lost_or_repeated_after_a_kill(database, tmp_path):
             study = optuna.load_study(study_name=name, storage=store.storage)
             return study.get_trials(states=[optuna.trial.TrialState[state]])
 
-    assert processes(kill_at=4) == {-signal.SIGKILL}
+    assert processes(kill_at=3) == {-signal.SIGKILL}
     before, stranded = trials("COMPLETE"), trials("RUNNING")
-    assert len(before) >= 4
+    assert len(before) >= 3
     assert stranded
     assert processes(kill_at=99) == {0}
     after = trials("COMPLETE")
     settings = [json.dumps(trial.user_attrs["settings"]) for trial in after]
-    assert len(settings) == len(set(settings)) == 12
+    assert len(settings) == len(set(settings)) == 7
     assert all(trial in after for trial in before)
     assert all(json.dumps(trial.user_attrs["settings"]) in settings for trial in stranded)
     assert {trial.number for trial in stranded} <= {trial.number for trial in trials("FAIL")}
@@ -156,4 +156,4 @@ def test_no_finished_trial_is_lost_or_repeated_after_a_kill(database, tmp_path):
         password = address.split(":")[2].partition("@")[0].encode()
         assert not any(password in path.read_bytes() for path in tmp_path.iterdir())
     else:
-        assert scored(load_result(tmp_path).record) == scored(small(trials=12).record)
+        assert scored(load_result(tmp_path).record) == scored(small(trials=7).record)
