@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 _SPELLINGS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u066b": ".", "\u066c": " ", "\u2019": " ", "'": " "}
+    | {chr(code + 0xFEE0): chr(code) for code in b"+-.,"}  # their full-width forms
 )
 _CURRENCY = (
     r"(?:[A-Z]{0,2}¤|EUR|USD|GBP|CHF|AUD|CAD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|ZAR|INR|CNY|RMB"
@@ -38,6 +39,7 @@ def read_number(text: str) -> Readings:
     text = " ".join(text.translate(_SPELLINGS).split())
     in_brackets = text.startswith("(") and text.endswith(")")  # an accountant's minus
     text = text[1:-1].strip() if in_brackets else text
+    text = f"-{text[:-1]}" if text.endswith("-") and text[-2:-1].isdecimal() else text
     if len(text) > 60:
         return Readings({})
     # A cent sign changes the scale, so it is not skipped like other currency signs.

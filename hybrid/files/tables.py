@@ -22,7 +22,9 @@ _ALTERED = re.compile(
     re.DOTALL,
 )
 _TIME_OR_DATE = re.compile(r"\d{1,2}:\d\d.*|\d{1,2} ?[ap]m|\d{1,4}[-/.]\w{1,3}[-/.]\d.*", re.I)
-_UNIT = re.compile(r"|-|[(\[].*[)\]]|mm|cm|m|m3|mcm|in|inch|inches|ft|h|hh:mm|\S{1,5} ?/ ?\w{1,3}")
+_UNIT = re.compile(
+    r"[-%$€£¥]|[(\[].*[)\]]|mm|cm|m|m3|mcm|in|inch|inches|ft|h|hh:mm|\S{1,5} ?/ ?\w{1,3}"
+)
 
 
 @dataclass(frozen=True)
@@ -213,11 +215,14 @@ def _is_label(cell: Cell) -> bool:
 
 
 def _is_units(row: list[Cell]) -> bool:
-    return all(_UNIT.fullmatch(cell.text.lower()) and cell.text.lower() != "n/a" for cell in row)
+    texts = [cell.text.lower() for cell in _filled(row)]
+    return all(_UNIT.fullmatch(text) and text != "n/a" for text in texts) and not any(
+        map(_is_value, row)
+    )
 
 
 def _find_table(sheet: Sheet, expect: Collection[str]) -> Table:
-    rows = [row for row in sheet.rows if not re.match(r"#(\s|$)", row[0].text)]
+    rows = [row for row in sheet.rows if not re.match(r"#(\s|$)|```", row[0].text)]
     at = _find_header(rows, expect) if rows else None
     if at is None:
         while len(rows) > 1 and len(_filled(rows[0])) == 1 and not _is_value(_filled(rows[0])[0]):

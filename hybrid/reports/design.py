@@ -45,7 +45,7 @@ def design_page(record: Record) -> Page:
 
 
 def _map(record: Record) -> Figure:
-    network, units = NetworkMap(record["map"]), record["units"]
+    network, units = NetworkMap(record["map"], with_sizes=True), record["units"]
     margins = {node["id"]: node["margin"] for node in record["nodes"]}
     by_node = [margins.get(node) for node in record["map"]["nodes"]["id"]]
     network.size_links({p["id"]: p["diameter"] for p in record["pipes"]}, units["diameter"])

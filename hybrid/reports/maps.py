@@ -23,7 +23,7 @@ _MOST_SIZES = 16
 class NetworkMap:
     """A figure of the network, on which a job marks its own results."""
 
-    def __init__(self, network: Record) -> None:
+    def __init__(self, network: Record, *, with_sizes: bool = False) -> None:
         self._nodes, self._links = network["nodes"], network["links"]
         self._points = np.column_stack([floats(self._nodes["x"]), floats(self._nodes["y"])])
         self._ends = self._points[np.array([self._links["start"], self._links["end"]], int).T]
@@ -31,9 +31,10 @@ class NetworkMap:
         spans = np.nanmax(self._points, axis=0) - self._low
         self._spans = np.maximum(spans, spans.max() / 20 or 1.0)
         self._low -= (self._spans - spans) / 2
-        width = WIDTH - 1.5
-        height = float(np.clip(width * self._spans[1] / self._spans[0], 2.8, 7.0))
-        self.figure: Figure = drawing.ReportFigure(figsize=(WIDTH, height + 0.5))
+        width = WIDTH - (1.5 if with_sizes else 0.2)
+        tallest = 4.2 if len(self._points) < 60 else 6.5
+        height = float(np.clip(width * self._spans[1] / self._spans[0], 2.9, tallest))
+        self.figure: Figure = drawing.ReportFigure(figsize=(WIDTH, height + 1.0))
         self._axes: Axes = drawing.place(self.figure, 0.1, 0.35, width, height)
         self._axes.set_axis_off()
         # The same scale both ways, with room at the edges for labels.
@@ -62,9 +63,11 @@ class NetworkMap:
         )
         if least is not None and (broken := shown[values[shown] < least]).size:
             self._mark(self._points[broken[-300:]], "x", LIMIT, "Below its limit", edge=LIMIT)
-        height = min(2.5, self.figure.get_figheight() - 0.9)
-        bar = drawing.place(self.figure, WIDTH - 1.1, 0.5, 0.14, height)
-        self.figure.colorbar(scale, cax=bar, label=title, format=drawing.tick_numbers())
+        bar = drawing.place(self.figure, 0.4, self.figure.get_figheight() - 0.6, 3.2, 0.12)
+        self.figure.colorbar(
+            scale, cax=bar, label=title, orientation="horizontal", format=drawing.tick_numbers()
+        )
+        bar.locator_params(axis="x", nbins=6)
 
     def size_links(self, diameters: Mapping[str, float], unit: str) -> None:
         """Wider and darker for a larger diameter. Other links stay thin and grey."""

@@ -91,7 +91,7 @@ def number(value: float | None, unit: str = "", *, digits: int = 5, signed: bool
         whole_digits = math.floor(math.log10(abs(value))) + 1 if value else digits
         text = f"{value:{sign},.{max(0, digits - whole_digits)}f}"
         text = text.rstrip("0").rstrip(".") if "." in text else text
-    return f"{text} {unit}".strip()
+    return f"{text}\xa0{unit}" if unit else text
 
 
 def fixed(value: float | None, decimals: int = 2) -> str:

@@ -39,6 +39,7 @@ def schedule_page(record: Record) -> Page:
     levels = "Each tank's level between its bounds." + _first(charts.MOST_TANKS, tanks, "first")
     bill = "The bill of each pump." + _first(charts.MOST_BARS, pumps, "dearest")
     lowest = "The lowest pressure among the nodes that have a limit."
+    everywhere = "Each junction's lowest pressure. By default, only those with demand have a limit."
     sections = [
         Section("Old plan and new", [_old_and_new(record)]),
         Section("Engines", [_engines(record)]),
@@ -56,9 +57,7 @@ def schedule_page(record: Record) -> Page:
                 chart(
                     "pressure", charts.lowest_pressure, lowest, record["series"]["lowest_pressure"]
                 ),
-                chart(
-                    "map", charts.pressure_map, "Each junction's lowest pressure.", record["map"]
-                ),
+                chart("map", charts.pressure_map, everywhere, record["map"]),
             ],
         ),
         Section(
@@ -84,9 +83,7 @@ def _facts(record: Record) -> list[Fact]:
     own = f"own controls: {fixed(baseline['cost'])}"
     facts = [Fact("Cost", f"{fixed(record['cost'])} {unit}", f"over {hours:g} hours")]
     if saving is None:
-        facts.append(
-            Fact("Saving", "None claimed", "no baseline" if baseline["cost"] is None else own)
-        )
+        facts.append(Fact("Saving", "None", "no baseline" if baseline["cost"] is None else own))
     else:
         amount = (
             fixed(saving["cost"]) if saving["percent"] is None else f"{saving['percent']:z.1f}%"
@@ -154,7 +151,7 @@ def _tanks(record: Record) -> Listing:
         ]
         for tank in record["tanks"]
     ]
-    header = ["Tank", "Floor", "Lowest", "First", "End", "Least end", "End under own controls"]
+    header = ["Tank", "Floor", "Lowest", "First", "End", "Least end", "End, own controls"]
     return Listing(f"Levels in {record['units']['level']}.", header, rows)
 
 

@@ -40,7 +40,8 @@ def judge(record: Record, check: str) -> tuple[str, Tone]:
     """The verdict. Anything short of a recorded `true` is not feasible."""
     early = " The search was interrupted." if record.get("stop_reason") == "interrupted" else ""
     if record.get("feasible") is True:
-        return f"Verified feasible: every limit holds in {check}.{early}", "good"
+        relaxed = " Some were relaxed, as listed below." if record.get("relaxed") else ""
+        return f"Verified feasible: every limit holds in {check}.{relaxed}{early}", "good"
     least_bad = " It is the least bad one found." if record.get("solver") else ""
     return f"Not feasible: this plan breaks limits in {check}.{least_bad}{early}", "bad"
 

@@ -15,7 +15,6 @@ from hybrid.reports.page import (
     Record,
     Section,
     Tone,
-    file_name,
     fixed,
     number,
 )
@@ -27,7 +26,6 @@ _MOST_PROBLEMS = 8
 
 def study_page(record: Record) -> Page:
     trials = [trial for trial in record["trials"] if trial["score"] is not None]
-    pruned = sum(trial["state"] == "pruned" for trial in trials)
     facts = [
         Fact(
             f"Against {_CONTENDERS[one['against']].lower()}",
@@ -39,7 +37,7 @@ def study_page(record: Record) -> Page:
     ]
     facts += [
         Fact("Trials", str(len(trials)), f"the winner is trial {record['best']['trial']}"),
-        Fact("Runs", f"{record['runs']:,}", f"pruning {pruned} saved {record['runs_saved']:,}"),
+        Fact("Runs", f"{record['runs']:,}", f"{record['runs_saved']:,} saved by pruning"),
     ]
     shown = [
         ("comparison", "check", _comparison, "Verified costs on fresh seeds, and their median."),
@@ -137,7 +135,7 @@ def _importance(record: Record) -> Figure:
 
 
 def _problem(row: Record) -> str:
-    return file_name(row["problem"]) + (" (held out)" if row["held_out"] else "")
+    return str(row["problem"]) + (" (held out)" if row["held_out"] else "")
 
 
 def _check(record: Record) -> Listing:

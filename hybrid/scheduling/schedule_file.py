@@ -1,6 +1,7 @@
 """schedule.csv: a row for each period, a column for each pump."""
 
 import os
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,6 +15,7 @@ from hybrid.files.text import match_id
 
 MAX_SPEED = 3.0  # far above any real drive, far below a percentage
 _TIME = ("time", "hour", "clock", "start")
+_REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments")
 _STATES = {
     **dict.fromkeys(("on", "open", "true", "yes"), 1.0),
     **dict.fromkeys(("off", "closed", "false", "no"), 0.0),
@@ -105,8 +107,12 @@ def _pump_columns(table: Table, pumps: Sequence[str], taken: set[int | None]) ->
     for at, heading in enumerate(table.header):
         if at in taken or not heading:  # an unnamed column is a row number
             continue
-        alike = [pump for pump in pumps if pump.casefold() == heading.strip().casefold()]
-        pump = match_id(heading, pumps) or (alike[0] if len(alike) == 1 else None)
+        name = re.sub(r" [(\[].*[)\]]$", "", heading)  # a unit: no ID holds a space
+        alike = [pump for pump in pumps if pump.casefold() == name.strip().casefold()]
+        pump = match_id(heading, pumps) or match_id(name, pumps)
+        pump = pump or (alike[0] if len(alike) == 1 else None)
+        if pump is None and at in table.columns(*_REMARKS):
+            continue
         if pump is None:
             raise table.error(
                 None, f"{heading[:40]!r} is not a pump to be scheduled. {suggest(heading, pumps)}"

@@ -32,6 +32,7 @@ def numbers(table):
         "size;cost\n100;7,5\n150;1.234,5\n",
         "size\tcost\r\n100\t7,5 €\r\n150\t1\xa0234,5 €",
         'size,cost\n100,$7.50\n150,"$1,234.50"\n',
+        "```csv\nsize,cost\n100,\uff17\uff0e\uff15\n150,1234.5\n```\n",
         "sep=;\nsize;cost\n100;7.5\n150;1'234.5\n",
         "Prices, 2026\n\nsize;cost\n\n100;7,5\n;\n150;1234,5\n\n",
         "Prices,,\nExported:,2026-01-05,\n,,\n,size,cost\n,100,7.5\n,150,1.2345e3\n",
@@ -52,7 +53,7 @@ def test_a_row_of_units_joins_the_header(read):
 def test_other_cells_settle_what_a_separator_means(read):
     assert numbers(read("a;b\n1;1.234\n2;0,5\n")) == [[1, 1234], [2, 0.5]]
     assert numbers(read("a;b\n1;1,234\n2;0,5\n")) == [[1, 1.234], [2, 0.5]]
-    assert numbers(read("a,b\n1,1.234\n2,\u22123\n3,(4)\n")) == [[1, 1.234], [2, -3], [3, -4]]
+    assert numbers(read("a,b\n1,1.234\n2,\u22123\n(3),4-\n")) == [[1, 1.234], [2, -3], [-3, -4]]
 
 
 @pytest.mark.parametrize(

@@ -34,6 +34,7 @@ def test_the_written_form():
     [
         "Plan for Monday\n\nTIME;22;p1\n12 AM;0,8;OFF\n11 PM;0;on\n",
         "time,P1,22\n23:00,1,0\n24:00,0,0.8\n00:00,0,0.8\n",
+        "time,P1,22,Remarks\n,(-),(-),\n23:00,1,0,check the seal\n00:00,0,0.8\n",
         "day,time,P1,22\n1,23:00,1,0\n2,00:00,0,0.8\n",
         "day,time,P1,22\n1,23:00,1,0\n1,00:00,0,0.8\n",
     ],
