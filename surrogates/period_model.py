@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import silu
+from torch.nn.functional import pad, silu
 
-from surrogates.dataset import Array
+from surrogates.dataset import Array, Prediction
+from surrogates.device import one_thread
 
 _NEAR_BOUND = 12.0  # how quickly "nearly full" and "nearly empty" fade with the level
 
@@ -31,13 +32,6 @@ class Drive(NamedTuple):
     change: Tensor
 
 
-class Prediction(NamedTuple):
-    states: Array  # (n, periods + 1, states); below 0 by as much as a tank lacks
-    power: Array  # (n, periods, pumps), never negative
-    trouble: Array  # (n, periods), a probability
-    signals: Array  # (n, periods, signals)
-
-
 class PeriodModel(nn.Module):
     """(levels, pump speeds, period, demand) -> (change of levels, power, trouble, signals).
 
@@ -50,6 +44,7 @@ class PeriodModel(nn.Module):
     power_scale: Tensor
     demand_centre: Tensor
     to_kinds: Tensor
+    from_kinds: Tensor
     kinds: Tensor
     scheduled: Tensor
 
@@ -70,8 +65,12 @@ class PeriodModel(nn.Module):
         self.middle = weights(hidden, hidden, hidden**-0.5)
         self.middle_bias = weights(1, hidden, 0.0)
         self.change_out = weights(hidden, states, 0.0)
-        self.rest_out = weights(hidden, kinds + 1 + shape.signals, 0.0)
-        self.rest_bias = weights(1, kinds + 1 + shape.signals, 0.0)
+        self.rest_out = weights(hidden, kinds + shape.signals, 0.0)
+        self.rest_bias = weights(1, kinds + shape.signals, 0.0)
+        self.trouble_out = weights(hidden, 1 + kinds, 0.0)
+        self.trouble_bias = weights(1, 1 + kinds, 0.0)
+        self.bounds_trouble = weights(2 * states, 1 + kinds, 0.0)
+        self.pumps_trouble = weights(inputs, 1 + kinds, 0.0)
         self.pumps_change = weights(inputs, states, 0.0)
         self.states_change = weights(states, states, 0.0)
         self.period_change = weights(shape.periods, states, 0.0)
@@ -83,6 +82,7 @@ class PeriodModel(nn.Module):
         self.register_buffer("scheduled", torch.tensor(shape.scheduled), persistent=False)
         to_kinds = torch.eye(kinds)[self.kinds[self.scheduled]]
         self.register_buffer("to_kinds", to_kinds, persistent=False)
+        self.register_buffer("from_kinds", torch.eye(kinds)[:, self.kinds], persistent=False)
 
     @property
     def device(self) -> torch.device:
@@ -114,23 +114,39 @@ class PeriodModel(nn.Module):
         centred = states - 0.5
         change = torch.addmm(drive.change, centred, self.states_change)
         spill = (change + (states - 1) / self.change_scale).clamp(0, 4)
-        near = (torch.cat([states - 1, -states], dim=1) * _NEAR_BOUND).exp()
-        features = torch.cat([centred * 3, near, spill], dim=1)
+        features = torch.cat([centred * 3, _near_bounds(states), spill], dim=1)
         hidden = silu(torch.addmm(drive.hidden, features, self.states_in))
         hidden = silu(torch.addmm(self.middle_bias, hidden, self.middle))
         return torch.addmm(change, hidden, self.change_out), hidden
 
-    def read_out(self, rest: Tensor, speeds: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Power in units of `power_scale`, the logit of trouble, and the signals."""
-        rest = rest + self.rest_bias
+    def read_out(self, hidden: Tensor, speeds: Tensor) -> tuple[Tensor, Tensor]:
+        """Power in units of `power_scale`, and the signals."""
+        rest = hidden @ self.rest_out + self.rest_bias
         kinds = self.to_kinds.shape[1]
-        power = 1 + rest[..., :kinds].index_select(-1, self.kinds)
         load = speeds**3 if self.shape.variable_speed else speeds.sign()  # the affinity law
-        if len(self.scheduled) < len(self.kinds):
-            load = torch.ones_like(power).index_copy(-1, self.scheduled, load)
-        return power * load, 4 * rest[..., kinds] - 4, rest[..., kinds + 1 :]
+        power = (1 + rest[..., :kinds]) @ self.from_kinds
+        return power * self._for_all_pumps(load), rest[..., kinds:]
+
+    def trouble(self, hidden: Tensor, speeds: Tensor, reached: Tensor) -> tuple[Tensor, Tensor]:
+        """Logits for the network and for each kind of pump, and which of them can occur at all.
+
+        Most trouble comes when a tank fills or empties, so the states `reached` count directly.
+        """
+        logits = hidden @ self.trouble_out + self.trouble_bias
+        direct = _near_bounds(reached) @ self.bounds_trouble
+        direct = direct + self.pump_inputs(speeds) @ self.pumps_trouble
+        running = (self._for_all_pumps(speeds) @ self.from_kinds.T).sign()
+        return 2 * logits + 6 * direct - 6, pad(running, (1, 0), value=1.0)
+
+    def _for_all_pumps(self, values: Tensor) -> Tensor:
+        """Values of the scheduled pumps, with 1 for those left to their own controls."""
+        if len(self.scheduled) == len(self.kinds):
+            return values
+        ones = values.new_ones((*values.shape[:-1], len(self.kinds)))
+        return ones.index_copy(-1, self.scheduled, values)
 
     @torch.inference_mode()
+    @one_thread()
     def roll_out(
         self, speeds: Array, first: Array, demand: float | Array, nudges: Array | None = None
     ) -> Prediction:
@@ -145,15 +161,21 @@ class PeriodModel(nn.Module):
         if nudges is not None:
             nudging = self.tensor(nudges).unbind()
         states = [self.tensor(first).expand(n, -1)]
-        rests = []
+        hiddens = []
         for t, now in enumerate(map(Drive, drive.hidden.unbind(), drive.change.unbind())):
             change, hidden = self.step(states[-1].clamp(min=0), now)
             following = torch.addcmul(states[-1], change, self.change_scale)
             if nudges is not None:
                 following += nudging[t]
             states.append(following.clamp_(max=1))
-            rests.append(hidden @ self.rest_out)
-        power, trouble, signals = self.read_out(torch.stack(rests), by_period)
-        power = power.clamp_(min=0).mul_(self.power_scale)
-        parts = (torch.stack(states), power, trouble.sigmoid(), signals)
+            hiddens.append(hidden)
+        hidden, path = torch.stack(hiddens), torch.stack(states)
+        power, signals = self.read_out(hidden, by_period)
+        logits, possible = self.trouble(hidden, by_period, path[1:].clamp(min=0))
+        trouble = logits.sigmoid_().mul_(possible).sum(dim=-1)
+        parts = (path, power.clamp_(min=0).mul_(self.power_scale), trouble, signals)
         return Prediction(*(part.cpu().numpy().swapaxes(0, 1) for part in parts))
+
+
+def _near_bounds(states: Tensor) -> Tensor:
+    return (torch.cat([states - 1, -states], dim=-1) * _NEAR_BOUND).exp()

@@ -11,6 +11,7 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, smooth_l1_loss
 
 from surrogates.dataset import Array, Dataset
+from surrogates.device import one_thread
 from surrogates.period_model import PeriodModel
 
 BATCH_ROWS = 256
@@ -64,6 +65,7 @@ class Trainer:
         model.states_change.data.copy_(model.tensor(parts[1]))
         model.period_change.data.copy_(model.tensor(parts[2] + solved[-1]))
 
+    @one_thread()
     def fit(
         self,
         data: Dataset,
@@ -86,6 +88,7 @@ class Trainer:
             self._adam(gradients, rate * warm * (1 + math.cos(math.pi * step / steps)) / 2)
 
     @torch.inference_mode()
+    @one_thread()
     def residuals(self, data: Dataset) -> Array:
         """(n, periods, states): what to add after each period to retrace these simulations."""
         runs, periods = np.indices(data.sound.shape).reshape(2, -1)
@@ -102,8 +105,8 @@ class Trainer:
         self._mean.copy_(self.model.tensor(state["mean"]))
         self._square.copy_(self.model.tensor(state["square"]))
 
-    def _errors(self, data: Dataset, runs: Any, periods: Any) -> tuple[Tensor, Tensor, Tensor]:
-        """The scaled error of each state's change, the last hidden layer, and the speeds."""
+    def _errors(self, data: Dataset, runs: Any, periods: Any) -> tuple[Tensor, ...]:
+        """The scaled error of each state, the last hidden layer, the speeds and the new states."""
         model = self.model
         before, after = (model.tensor(data.states[runs, t]) for t in (periods, periods + 1))
         speeds = model.tensor(data.speeds[runs, periods])
@@ -112,12 +115,13 @@ class Trainer:
         errors = change - (after - before) / model.change_scale
         # A tank that ends full only shows that at least that much came in; empty, likewise.
         censored = torch.where(errors > 0, after >= FULL, after <= 1 - FULL)
-        return errors * ~censored, hidden, speeds
+        reached = torch.addcmul(before, change.detach(), model.change_scale).clamp_(0, 1)
+        return errors * ~censored, hidden, speeds, reached
 
     def _loss(self, data: Dataset, runs: Any, periods: Any) -> Tensor:
         model = self.model
-        errors, hidden, speeds = self._errors(data, runs, periods)
-        power, trouble, signals = model.read_out(hidden @ model.rest_out, speeds)
+        errors, hidden, speeds, reached = self._errors(data, runs, periods)
+        power, signals = model.read_out(hidden, speeds)
         drawn = (model.tensor(data.power[runs, periods]) / model.power_scale).clamp(0, _POWER_CLIP)
         seen = data.signals[runs, periods]
         signals = (signals - model.tensor(np.nan_to_num(seen))) * model.tensor(
@@ -127,8 +131,11 @@ class Trainer:
         # A failed period teaches "trouble" and nothing else.
         errors = errors * model.tensor(data.sound[runs, periods, None])
         fit = smooth_l1_loss(errors, torch.zeros_like(errors), beta=0.02, reduction="sum")
+        logits, possible = model.trouble(hidden, speeds, reached)
         troubled = model.tensor(data.trouble[runs, periods]).float()
-        risk = binary_cross_entropy_with_logits(trouble, troubled, reduction="sum")
+        by_kind = (troubled[:, 1:] @ model.from_kinds.T).sign()
+        troubled = torch.cat([troubled[:, :1], by_kind], dim=1)
+        risk = binary_cross_entropy_with_logits(logits, troubled, possible, reduction="sum")
         return (fit + 0.3 * risk) / len(runs)
 
     def _adam(self, gradients: tuple[Tensor, ...], rate: float) -> None:

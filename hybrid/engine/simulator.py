@@ -29,13 +29,14 @@ class Trace:
     durations: NDArray[np.int64]
     heads: Floats  # of every node, in the file's unit
     power: Floats  # kW of every pump
-    statuses: Floats  # of the links that the simulator watches, 1 for open
+    readings: Floats  # whatever else the simulator was asked to read
     unconverged: list[int] = field(default_factory=list)  # rows
     unbalanced: bool = False  # some unconverged row has no solution at all
     warnings: list[tuple[int, int]] = field(default_factory=list)  # row, pump or valve link
     halt: str | None = None  # why the run ended before its time
     halt_place: str | None = None
     completed: float = 1.0  # share of the duration
+    trials: int = 0  # of the solver, in all; not counted while exploring
 
 
 class Simulator:
@@ -46,10 +47,15 @@ class Simulator:
     """
 
     def __init__(
-        self, project: Project, network: Network, *, exploring: bool, watch: Sequence[int] = ()
+        self,
+        project: Project,
+        network: Network,
+        *,
+        exploring: bool,
+        readings: Sequence[tuple[int, Link]] = (),
     ) -> None:
         self.project = project
-        self._network = network
+        self._network, self._exploring = network, exploring
         if exploring and project.option(Option.UNBALANCED) < 0:
             project.set_option(Option.UNBALANCED, _EXTRA_TRIALS)
         self._trials = project.option(Option.TRIALS)
@@ -59,12 +65,11 @@ class Simulator:
         self._heads = HeadReader(project, direct=exploring)
         self._pumps = [pump.link for pump in network.pumps]
         self._valves = np.flatnonzero(network.link_types > LinkType.PUMP).tolist()
-        readings = [(link + 1, int(Link.POWER)) for link in self._pumps]
-        readings += [(link + 1, int(Link.STATUS)) for link in watch]
+        readings = [*((link, Link.POWER) for link in self._pumps), *readings]
         self._row = np.zeros(len(readings))
         self._readings = [
-            (project.handle, index, what, c_void_p(self._row.ctypes.data + 8 * column))
-            for column, (index, what) in enumerate(readings)
+            (project.handle, int(link) + 1, int(what), c_void_p(self._row.ctypes.data + 8 * column))
+            for column, (link, what) in enumerate(readings)
         ]
         self._own_controls = project.count(Count.CONTROLS)
         self._slots = self._slots_in_use = 0
@@ -98,7 +103,8 @@ class Simulator:
         times, heads, rows = [], [], []
         unconverged: list[int] = []
         warnings: list[tuple[int, int]] = []
-        unbalanced, halt, switches = False, None, self.switches
+        unbalanced, halt, trials = False, None, 0
+        switches, counting = self.switches, not self._exploring
         self.project.call("EN_initH", codes.FRESH_FLOWS)
         for row in range(self._max_steps):
             if switches:
@@ -111,6 +117,8 @@ class Simulator:
             times.append(clock.value)
             heads.append(read_heads())
             rows.append(read_row())
+            if counting:
+                trials += self._last_trials()
             if code:
                 if code >= codes.FIRST_ERROR:
                     halt = f"EPANET failed ({self.project.describe(code)})"
@@ -128,22 +136,25 @@ class Simulator:
             durations=edges[1:] - edges[:-1],
             heads=np.array(heads),
             power=values[:, : len(self._pumps)],
-            statuses=values[:, len(self._pumps) :],
+            readings=values[:, len(self._pumps) :],
             unconverged=unconverged,
             unbalanced=unbalanced,
             warnings=warnings,
             halt=halt,
+            trials=trials,
         )
         trace.heads *= self._heads.scale
         self._check_end(trace)
         return trace
 
+    def _last_trials(self) -> int:
+        return int(self.project.get("EN_getstatistic", c_double, codes.ITERATIONS))
+
     def _inspect(
         self, code: int, row: int, unconverged: list[int], warnings: list[tuple[int, int]]
     ) -> None:
         """Find the places behind a warning, and the warnings that it hides."""
-        trials = self.project.get("EN_getstatistic", c_double, codes.ITERATIONS)
-        if code in (Warned.UNBALANCED, Warned.UNSTABLE) or trials > self._trials:
+        if code in (Warned.UNBALANCED, Warned.UNSTABLE) or self._last_trials() > self._trials:
             unconverged.append(row)
         if code in (Warned.PUMP, Warned.VALVE):
             for links, states in (

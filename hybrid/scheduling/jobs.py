@@ -5,23 +5,19 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import numpy as np
-
 from hybrid.engine import NetworkSource
-from hybrid.engine.simulator import Floats
 from hybrid.errors import InputError
 from hybrid.files.outputs import OutputFolder
-from hybrid.scheduling.observations import Observer
 from hybrid.scheduling.options import read_problem, split_keywords
-from hybrid.scheduling.problem import ScheduleProblem
-from hybrid.scheduling.record import schedule_record, schedule_values
+from hybrid.scheduling.planner import Planner
+from hybrid.scheduling.record import schedule_record
 from hybrid.scheduling.result import ScheduleResult, VerifyResult
-from hybrid.scheduling.schedule_file import read_schedule, schedule_bytes
-from hybrid.scheduling.screening import ScheduleScreen
-from hybrid.scheduling.screening_settings import ScreeningSettings
+from hybrid.scheduling.schedule_values import read_speeds, speeds_bytes
 from hybrid.scheduling.setup import Setup
+from hybrid.scheduling.surrogate.model import Model, saved_model
+from hybrid.scheduling.surrogate.saved import MODEL_FILE
 from hybrid.scheduling.verification import Verified, verify_best, verify_schedule
-from hybrid.search import Progress, run_search
+from hybrid.search import Progress
 
 PathLike = str | os.PathLike[str]
 Kind = TypeVar("Kind", bound=ScheduleResult)
@@ -30,40 +26,33 @@ Kind = TypeVar("Kind", bound=ScheduleResult)
 def schedule(
     network: NetworkSource,
     *,
-    model: Any = None,
+    model: PathLike | Model | None = None,
     out: PathLike | None = None,
     force: bool = False,
     resume: bool = False,
     progress: Callable[[Progress], None] | None = None,
     **options: Any,
 ) -> ScheduleResult:
-    """Find the cheapest safe pump schedule, and verify it."""
+    """Find the cheapest safe pump schedule, and verify it by a full simulation.
+
+    `network` is an EPANET file, a TOML problem file or a WNTR model. `options` are the keys of a
+    problem file, which they override, and those of the search: solver, settings, surrogate,
+    budget, time_limit, seed, workers, scheduler and device. An unknown one is refused.
+    `model` is a saved surrogate to start from. With `out`, the result is saved there.
+    """
     started = time.monotonic()
     keywords, searching = split_keywords(options)
     source, stated = read_problem(network, keywords)
     inputs = [network, source, *stated.files()]
-    folder = None if out is None else OutputFolder(out, force=force, resume=resume, inputs=inputs)
+    saved = None if model is None else saved_model(model)
+    folder = open_folder(out, force=force, resume=resume, inputs=inputs)
     setup = Setup(source, stated)
-    problem, screen = ScheduleProblem(setup), None
-    if searching.surrogate == "on":
-        problem.observer = Observer(setup)
-        settings = ScreeningSettings().updated(searching.screening)
-        screen = ScheduleScreen(
-            problem, problem.observer, settings, searching.seed, searching.device
-        )
-    search = run_search(
-        problem,
-        searching,
-        default_budget=6000 if screen is None else 600,
-        screen=screen,
-        spent=setup.simulations,
-        started=started,
-        checkpoint=None if folder is None else folder.checkpoint,
-        resume=resume,
-        progress=progress,
-    )
+    planner = Planner(setup, searching, saved)
+    search = planner.search(started, folder and folder.checkpoint, resume, progress)
     verified = verify_best(setup, search.archive)
-    result = make_result(ScheduleResult, setup, verified, search.summary(), inputs)
+    result = make_result(ScheduleResult, setup, verified, planner.summary(search), inputs)
+    files = planner.model_files(search, verified)
+    result.files |= {f"surrogate/{name}": content for name, content in files.items()}
     result.record["seconds"] = time.monotonic() - started
     if folder is not None:
         result.save(folder)
@@ -79,47 +68,44 @@ def verify(
     force: bool = False,
     **options: Any,
 ) -> VerifyResult:
-    """Simulate a schedule in full, and check it against every limit."""
+    """Simulate a schedule's CSV file in full, cost it, and check it against every limit.
+
+    `options` are the keys of a problem file. `both_engines` adds what the other of EPANET 2.2
+    and 2.3 says to the record, which changes no verdict.
+    """
     source, stated = read_problem(network, options)
     inputs = [network, source, schedule, *stated.files()]
-    folder = None if out is None else OutputFolder(out, force=force, inputs=inputs)
+    folder = open_folder(out, force=force, resume=False, inputs=inputs)
     setup = Setup(source, stated)
-    verified = verify_schedule(setup, read_speeds(setup, schedule))
-    result = make_result(VerifyResult, setup, verified, {}, inputs)
+    speeds = read_speeds(setup, schedule)
+    verified, more = verify_schedule(setup, speeds), {}
+    if both_engines:
+        engine = "2.3" if setup.network.engine_version.startswith("2.2.") else "2.2"
+        other = Setup(source, stated.overridden({"engine": engine}, source="options"))
+        runs = ((setup, verified), (other, verify_schedule(other, speeds)))
+        more["engines"] = [{"version": s.network.engine_version, **v.brief()} for s, v in runs]
+    result = make_result(VerifyResult, setup, verified, more, inputs)
     if folder is not None:
         result.save(folder)
     return result
 
 
-def read_speeds(setup: Setup, schedule: PathLike) -> Floats:
-    horizon = setup.horizon
-    values = read_schedule(
-        schedule,
-        pumps=[pump.id for pump in setup.pumps],
-        start_clock=horizon.start_clock,
-        period=horizon.period,
-        periods=horizon.periods,
-    )
-    for pump, row in zip(setup.pumps, values, strict=True):
-        if pump.variable:
-            continue
-        if (odd := np.flatnonzero(~np.isin(row, (0, 1, *pump.speeds)))).size:
-            raise InputError(
-                f"{schedule}: pump {pump.id} has the speed {row[odd[0]]:g} at "
-                f"{horizon.clock(odd[0] * horizon.period)}, but is on or off. Add --speeds."
-            )
-        row[row > 0] = pump.speeds[0]
-    return values
+def open_folder(
+    out: PathLike | None, *, force: bool, resume: bool, inputs: list[Any]
+) -> OutputFolder | None:
+    if out is None:
+        if resume:
+            raise InputError("resume needs `out`, the folder that holds the checkpoint.")
+        return None
+    names = ["schedule.csv", "optimized.inp", f"surrogate/{MODEL_FILE}"]
+    return OutputFolder(out, force=force, resume=resume, inputs=inputs, names=names)
 
 
 def make_result(
     kind: type[Kind], setup: Setup, verified: Verified, more: dict[str, Any], inputs: list[Any]
 ) -> Kind:
-    table = schedule_bytes(
-        schedule_values(setup, verified.speeds),
-        pumps=[pump.id for pump in setup.pumps],
-        start_clock=setup.horizon.start_clock,
-        period=setup.horizon.period,
-    )
+    table = speeds_bytes(setup, verified.speeds)
     files = {"schedule.csv": table, "optimized.inp": verified.text.to_bytes()}
-    return kind(schedule_record(setup, verified) | more, files, inputs=inputs)
+    record = schedule_record(setup, verified)
+    record |= more | {"notes": record["notes"] + more.get("notes", [])}
+    return kind(record, files, inputs=inputs)

@@ -150,9 +150,14 @@ class ScheduleOptions(Equipment):
         return validate(ScheduleOptions, merged, source=source)
 
 
-def read_problem(source: Any, keywords: Mapping[str, Any]) -> tuple[Any, ScheduleOptions]:
-    """The network and the options, from a problem file or a network. Keywords override."""
-    options = ScheduleOptions()
+def read_problem(
+    source: Any, keywords: Mapping[str, Any], defaults: ScheduleOptions | None = None
+) -> tuple[Any, ScheduleOptions]:
+    """The network and the options, from a problem file or a network. Keywords override.
+
+    `defaults` stand in for a problem file.
+    """
+    options = defaults or ScheduleOptions()
     if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".toml":
         content = read_toml(source)
         if (job := content.pop("job", "schedule")) != "schedule":

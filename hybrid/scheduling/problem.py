@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from hybrid.engine import Project
-from hybrid.engine.codes import Option
+from hybrid.engine.codes import Link, Option
 from hybrid.engine.simulator import Floats, Simulator
 from hybrid.scheduling.baseline import operation_of
-from hybrid.scheduling.observations import Observer
 from hybrid.scheduling.operation import Operation
 from hybrid.scheduling.setup import Setup
+from hybrid.scheduling.surrogate.observations import Observer
 from hybrid.search import Evaluations, Problem
 from solvers import Plans, Scores
 
@@ -32,8 +32,10 @@ class ScheduleProblem(Problem):
     def simulator(self) -> Simulator:
         if self._simulator is None:
             project = Project(self.setup.text, self.setup.options.engine)
-            watch = () if self.observer is None else self.observer.switches
-            self._simulator = Simulator(project, self.setup.network, exploring=True, watch=watch)
+            switches = () if self.observer is None else self.observer.switches
+            readings = [(link, Link.STATUS) for link in switches]
+            network = self.setup.network
+            self._simulator = Simulator(project, network, exploring=True, readings=readings)
         return self._simulator
 
     def close(self) -> None:

@@ -8,6 +8,7 @@ from hybrid.engine.simulator import Floats
 from hybrid.files.clock import HOUR
 from hybrid.scheduling.limits import PressureLimit
 from hybrid.scheduling.operation import Operation
+from hybrid.scheduling.schedule_values import schedule_values
 from hybrid.scheduling.setup import Setup
 from hybrid.scheduling.verification import Verified, breaches, check_fine_step, closest, halted
 
@@ -67,11 +68,6 @@ def schedule_record(setup: Setup, verified: Verified) -> dict[str, Any]:
             "stored_water": record["stored_water_change"] - baseline["stored_water_change"],
         }
     return record
-
-
-def schedule_values(setup: Setup, speeds: Floats) -> Floats:
-    """As schedule.csv holds them: speeds for variable-speed pumps, else 1 for on."""
-    return np.where([[pump.variable] for pump in setup.pumps], speeds, speeds > 0)
 
 
 def _shortened(violations: list[dict[str, Any]], notes: list[str]) -> list[dict[str, Any]]:

@@ -1,6 +1,5 @@
 """A scheduling problem with all its inputs read and checked."""
 
-import os
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 from hybrid.engine import InpText, Network, load_network
 from hybrid.engine.simulator import Floats
 from hybrid.errors import InputError
+from hybrid.files.text import read_bytes
 from hybrid.scheduling import drivers
 from hybrid.scheduling.baseline import run_baseline
 from hybrid.scheduling.charges import Charge, DemandCharge, EnergyCharge, StartCharge
@@ -30,14 +30,12 @@ class Setup:
 
     def __init__(self, source: Any, options: ScheduleOptions) -> None:
         self.options, engine = options, options.engine
-        self.inputs = [
-            path for path in [source, *options.files()] if isinstance(path, str | os.PathLike)
-        ]
-        original = Network(load_network(source, engine), engine)
+        self.original = original = Network(load_network(source, engine), engine)
         self.horizon = Horizon.of(options.hours, options.period_minutes, original.times.start_clock)
         self.pumps = scheduled_pumps(original, options, self.horizon)
         self.positions = np.array([pump.position for pump in self.pumps])
         own, self.notes = prepare(original, options, self.horizon)
+        self.tariffs = {path: read_bytes(path) for path in options.files()}
         self.network = network = Network(own, engine)
         self.priced = bool(options.files()) or any(any(pump.prices) for pump in original.pumps)
         if not self.priced:
@@ -72,7 +70,7 @@ class Setup:
         self._offsets = np.arange(0, self._speeds.size, self._speeds.shape[1])[:, None]
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"today": None, "baseline": None}  # large, and of no use to workers
+        return vars(self) | dict.fromkeys(["today", "baseline", "original"])  # no use to workers
 
     def speeds(self, plans: Plans) -> Floats:
         """Plans as (plan, scheduled pump, period) of relative speeds, 0 for off."""
@@ -103,7 +101,8 @@ class Setup:
         """The file that the user gets."""
         text, ids = self.text.copy(), self.network.link_ids
         pumps, bypasses = self.timers(speeds)
-        drivers.write_timers(text, [(ids[link], *rest) for link, *rest in pumps + bypasses])  # type: ignore[misc]
+        timers = [(ids[link], time, setting) for link, time, setting in pumps + bypasses]
+        drivers.write_timers(text, timers)
         return text.copy()
 
     def cost(self, operation: Operation) -> Floats:
@@ -144,6 +143,7 @@ class Setup:
                     f"Link {link} has controls that mirror pump {pump.id}'s, and keeps them. If it "
                     f'is that pump\'s bypass, set bypass = "{link}" under [pumps.{pump.id}].'
                 )
+        self.released = released
         drivers.release(self.text, released)
 
     def _note_baseline(self) -> None:

@@ -41,6 +41,9 @@ class Verified:
     def feasible(self) -> bool:
         return not self.violations
 
+    def brief(self) -> dict[str, Any]:
+        return {"feasible": self.feasible, "cost": self.cost, "violations": self.violations[:50]}
+
 
 def verify_schedule(setup: Setup, speeds: Floats) -> Verified:
     network, options = setup.network, setup.options

@@ -8,7 +8,7 @@ from hybrid.scheduling.limit_set import tank_depths
 from hybrid.scheduling.limits import NoWarning, PressureLimit
 from hybrid.scheduling.operation import Operation
 from hybrid.scheduling.setup import Setup
-from surrogates.dataset import Dataset
+from surrogates.dataset import Array, Dataset
 
 SIGNALS = ("min_pressure", "max_pressure", "peak")
 MAX_SWITCHES = 64
@@ -27,6 +27,7 @@ class Observer:
         driven = driven_links(setup.text)
         links = [link for link, name in enumerate(network.link_ids) if name in driven]
         self.switches = links[:MAX_SWITCHES]
+        self._pumps = {pump.link: 1 + i for i, pump in enumerate(network.pumps)}
         self.floors = np.array([tank.min_level for tank in network.tanks])
         self.depths = tank_depths(network)
         self._pressures = [limit for limit in setup.limits if isinstance(limit, PressureLimit)]
@@ -34,6 +35,11 @@ class Observer:
 
     def scaled(self, levels: Floats) -> Floats:
         return np.asarray(np.clip((levels - self.floors) / self.depths, 0, 1))
+
+    def first_states(self, setup: Setup) -> Array:
+        """The links as the file has them; a first simulation shows whether a control overrides."""
+        switches = setup.network.initial_status[self.switches]
+        return np.append(self.scaled(setup.initial_levels), switches).astype(np.float32)
 
     def observe(self, operation: Operation, demand_factor: float) -> Dataset:
         trace, horizon = operation.trace, self._horizon
@@ -45,8 +51,9 @@ class Observer:
         reached = horizon.edges[:-1] <= trace.times[-1]
         periods = np.minimum(trace.times // horizon.period, horizon.periods - 1)
 
-        failed = ~finished
-        failed[periods[trace.unconverged]] = True
+        trouble = np.zeros((horizon.periods, 1 + len(self._pumps)), dtype=bool)
+        trouble[periods[trace.unconverged], 0] = True
+        failed = ~finished | (trouble[:, 0] & trace.unbalanced)
         signals = np.full((horizon.periods, len(SIGNALS)), np.nan)
         for limit in self._pressures:
             margins = limit.margins(operation)
@@ -55,16 +62,17 @@ class Observer:
                 failed |= worst < _CUT_OFF
                 # Fine near the limit, and coarse far from it.
                 signals[:, int(limit.upper)] = np.arcsinh(np.clip(worst * 20, -10, 100)) / 2
-        trouble = failed.copy()
+        trouble[:, 0] |= failed
         for warning in self._warnings:
             for row, link in trace.warnings:
-                if warning.excused is None or not warning.excused[warning.columns[link]]:
-                    trouble[periods[row]] = True
+                excused = warning.excused is not None and warning.excused[warning.columns[link]]
+                if not excused and not failed[periods[row]]:
+                    trouble[periods[row], self._pumps.get(link, 0)] = True
 
         power = np.add.reduceat(operation.power * trace.durations[:, None], begins) / horizon.period
         peak = np.maximum.reduceat(operation.total_power * (trace.durations > 0), begins)
         signals[:, 2] = 1 - power.sum(axis=1) / np.maximum(peak, 1e-9) - (peak == 0)
-        states = np.hstack([self.scaled(operation.levels[edges]), trace.statuses[edges]])
+        states = np.hstack([self.scaled(operation.levels[edges]), trace.readings[edges]])
         return Dataset(
             states=states[None].astype(np.float32),
             speeds=operation.speeds.T[None].astype(np.float32),

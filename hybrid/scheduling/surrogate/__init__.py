@@ -1,0 +1,1 @@
+"""The surrogate of a pump schedule. Only `forecaster`, `learner` and `refining` load torch."""

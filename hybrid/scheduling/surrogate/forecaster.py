@@ -1,0 +1,95 @@
+"""What the surrogate says of schedules, in the terms of the problem's own limits and charges."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hybrid.engine.simulator import Floats
+from hybrid.scheduling.limits import EndLevelLimit, LevelLimit
+from hybrid.scheduling.operation import Operation
+from hybrid.scheduling.setup import Setup
+from hybrid.scheduling.surrogate.observations import Observer
+from surrogates.dataset import Array, Prediction
+from surrogates.period_model import PeriodModel
+
+_OTHER_WEIGHT = 10.0  # of a shortfall that is not a tank's
+_OTHER_CUSHION = 0.002
+
+
+class Verdict(NamedTuple):
+    cost: Floats
+    shortfall: Floats  # from all limits; 0 where all are predicted to hold
+    risk: Floats  # the expected number of warnings and failures
+
+
+class Forecaster:
+    def __init__(self, setup: Setup, observer: Observer, model: PeriodModel) -> None:
+        self.setup, self.model = setup, model
+        self.tanks = len(setup.network.tanks)
+        self.first = observer.first_states(setup)
+        self.demand = setup.network.demand_multiplier * setup.options.demand_factor
+        self._times = setup.horizon.edges
+        self._durations = np.append(np.diff(self._times), 0)
+        self._floors = observer.floors.astype(np.float32)
+        self._depths = observer.depths.astype(np.float32)
+
+    def predict(self, speeds: Floats, nudges: Array | None = None, case: float = 1.0) -> Prediction:
+        """`speeds` are (plans, scheduled pumps, periods)."""
+        return self.model.roll_out(speeds.swapaxes(1, 2), self.first, self.demand * case, nudges)
+
+    def operation(self, found: Prediction, speeds: Floats) -> Operation:
+        # Arrays keep the model's memory order, periods first, in which sums over time are quick.
+        power = np.zeros((len(self._times), len(speeds), found.power.shape[2]), np.float32)
+        power[:-1] = found.power.swapaxes(0, 1)
+        total = (power @ np.ones(power.shape[2], np.float32)).T
+        total[:, :-1] /= 1 - np.clip(found.signals[..., 2], 0, 0.9)
+        return Operation(
+            times=self._times,
+            durations=self._durations,
+            levels=found.states[..., : self.tanks] * self._depths + self._floors,
+            power=power.swapaxes(0, 1),
+            total_power=total,
+            speeds=speeds,
+            pressure_margins=found.signals[..., :2],
+        )
+
+    def judge(
+        self,
+        speeds: Floats,
+        cushions: Floats | None = None,
+        weights: Floats | None = None,
+        nudges: Array | None = None,
+    ) -> Verdict:
+        """Predict every case of demand, and weigh the outcome.
+
+        `cushions` (plans, tanks) are margins to keep, and `weights` (tanks) what a shortfall
+        counts, both by a tank's depth.
+        """
+        verdicts = [
+            self.weigh(self.predict(speeds, nudges, case), speeds, cushions, weights, number > 0)
+            for number, case in enumerate(self.setup.demand_cases)
+        ]
+        _, shortfall, risk = np.sum(verdicts, axis=0)
+        return Verdict(verdicts[0].cost, shortfall, risk)
+
+    def weigh(
+        self,
+        found: Prediction,
+        speeds: Floats,
+        cushions: Floats | None = None,
+        weights: Floats | None = None,
+        under_margin: bool = False,
+    ) -> Verdict:
+        operation = self.operation(found, speeds)
+        weights = np.ones(self.tanks) if weights is None else weights
+        shortfall = np.zeros(len(speeds))
+        for limit in self.setup.limits:
+            if under_margin and not limit.under_margin:
+                continue
+            if isinstance(limit, LevelLimit | EndLevelLimit):
+                cushion = 0.0 if cushions is None else cushions[:, limit.tanks]
+                if (short := limit.shortfalls(operation, cushion)) is not None:
+                    shortfall += short @ weights[limit.tanks]
+            elif (short := limit.shortfalls(operation, _OTHER_CUSHION)) is not None:
+                shortfall += _OTHER_WEIGHT * short.sum(axis=1)
+        return Verdict(self.setup.cost(operation), shortfall, found.trouble.sum(axis=1))
