@@ -53,6 +53,7 @@ class Simulator:
         *,
         exploring: bool,
         readings: Sequence[tuple[int, Link]] = (),
+        max_steps: int | None = None,
     ) -> None:
         self.project = project
         self._network, self._exploring = network, exploring
@@ -62,6 +63,7 @@ class Simulator:
         self._duration = project.time(Time.DURATION)
         regular = self._duration // project.time(Time.HYDRAULIC_STEP)
         self._max_steps = regular + EXTRA_STEPS_PER_DAY * (1 + (self._duration - 1) // DAY) + 1
+        self._max_steps = min(self._max_steps, max_steps or self._max_steps)
         self._heads = HeadReader(project, direct=exploring)
         self._pumps = [pump.link for pump in network.pumps]
         self._valves = np.flatnonzero(network.link_types > LinkType.PUMP).tolist()

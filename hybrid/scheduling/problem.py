@@ -15,6 +15,8 @@ from hybrid.scheduling.surrogate.observations import Observer
 from hybrid.search import Evaluations, Problem
 from solvers import Plans, Scores
 
+_EXTRA_STEPS = 300  # a day, beyond the regular ones
+
 
 class ScheduleProblem(Problem):
     """With an `observer`, each evaluation also gives the periods that a surrogate learns from."""
@@ -24,6 +26,13 @@ class ScheduleProblem(Problem):
         self.space = setup.space
         self.simulations_per_plan = len(setup.demand_cases)
         self._simulator: Simulator | None = None
+        # A plan under which a full tank chatters takes nine tenths of a search's time, and is no
+        # plan to run. Verification allows far more steps.
+        regular = setup.horizon.seconds // setup.network.times.hydraulic_step
+        extra = max(
+            _EXTRA_STEPS * len(setup.space.day_starts), 3 * len(setup.today.operation.times)
+        )
+        self._max_steps = regular + extra
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_simulator": None}
@@ -35,7 +44,9 @@ class ScheduleProblem(Problem):
             switches = () if self.observer is None else self.observer.switches
             readings = [(link, Link.STATUS) for link in switches]
             network = self.setup.network
-            self._simulator = Simulator(project, network, exploring=True, readings=readings)
+            self._simulator = Simulator(
+                project, network, exploring=True, readings=readings, max_steps=self._max_steps
+            )
         return self._simulator
 
     def close(self) -> None:
