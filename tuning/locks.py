@@ -26,6 +26,10 @@ class Locks(ABC):
     def release(self, name: str) -> None:
         """Give up a lock that was taken."""
 
+    def retire(self, name: str) -> None:
+        """Give up a lock that will not be wanted again."""
+        self.release(name)
+
     @abstractmethod
     def close(self) -> None:
         """Give up every lock."""
@@ -64,6 +68,11 @@ class FileLocks(Locks):
 
     def release(self, name: str) -> None:
         self._held.pop(name).release()
+
+    def retire(self, name: str) -> None:
+        self.release(name)
+        with contextlib.suppress(OSError):
+            (self._folder / _digest(name).hex()).unlink()
 
     def close(self) -> None:
         for name in list(self._held):

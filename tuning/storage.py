@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
+import logging
 import os
 import ssl
 from collections.abc import Iterator
@@ -22,6 +23,9 @@ from tuning.locks import FileLocks, Locks, PostgresLocks
 
 CONNECT_SECONDS = 5
 QUERY_SECONDS = 60
+
+# Without a handler, a lost connection would print a traceback beside our own message.
+logging.getLogger("sqlalchemy.pool").addHandler(logging.NullHandler())
 
 
 class AddressError(ValueError):

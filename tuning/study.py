@@ -116,7 +116,7 @@ class Study:
                 raise
             finally:
                 with suppress(Exception):
-                    self._locks.release(self._lock(trial.number))
+                    self._locks.retire(self._lock(trial.number))
             on_progress()
 
     def _lock(self, number: int) -> str:
@@ -126,7 +126,7 @@ class Study:
         for trial in self.optuna.get_trials(deepcopy=False, states=[TrialState.RUNNING]):
             if self._locks.take(self._lock(trial.number)):
                 self.optuna.tell(trial.number, state=TrialState.FAIL, skip_if_finished=True)
-                self._locks.release(self._lock(trial.number))
+                self._locks.retire(self._lock(trial.number))
 
     def _begin(self, wanted: int) -> optuna.Trial | None:
         """Start a trial in the first open slot, if there is one."""

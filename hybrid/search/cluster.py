@@ -12,6 +12,7 @@ import queue
 import threading
 import time
 import uuid
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -40,11 +41,18 @@ class ClusterPool(Pool):
             import distributed
         except ImportError:
             raise InputError("--scheduler needs Dask: pip install 'hydroswarm[dask]'.") from None
+        try:
+            distributed.comm.get_address_host_port(address)
+        except ValueError:  # found by the client, it would leave a thread that hangs on exit
+            raise InputError(
+                f"--scheduler must look like tcp://HOST:PORT, not {hide_password(address)}."
+            ) from None
         self._address = address
         self._token = uuid.uuid4().hex
         self._calls: dict[Any, Any] = {}
         self._ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._counted = self._staffed = time.monotonic()
+        self._counted = time.monotonic()
+        self._empty_since: float | None = None
         self.size = 1
         connect: Any = distributed.Client
         with self._reaching("cannot be reached"):
@@ -110,8 +118,10 @@ class ClusterPool(Pool):
         threads = sum(self._client.nthreads().values())
         self.size, self._counted = max(threads, 1), time.monotonic()
         if threads:
-            self._staffed = self._counted
-        elif self._counted - self._staffed > NO_WORKER_SECONDS:
+            self._empty_since = None
+        elif self._empty_since is None:
+            self._empty_since = self._counted
+        elif self._counted - self._empty_since > NO_WORKER_SECONDS:
             raise ServiceError(
                 f"The Dask scheduler at {hide_password(self._address)} has had no workers for "
                 f"{NO_WORKER_SECONDS} s. Start some with `dask worker`."
@@ -124,8 +134,6 @@ class ClusterPool(Pool):
         except ServiceError:
             raise
         except Exception as error:  # Dask has no base class for its errors
-            if isinstance(error, ImportError):
-                fault = "needs hydroswarm installed on every worker"
             cause = without_secrets(str(error) or type(error).__name__, self._address)
             raise ServiceError(
                 f"The Dask cluster at {hide_password(self._address)} {fault}: "
@@ -186,8 +194,6 @@ def _drop(names: list[str]) -> None:
 
 @contextlib.contextmanager
 def _no_size_warning() -> Iterator[None]:
-    import warnings
-
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         yield

@@ -4,7 +4,7 @@ import signal
 import numpy as np
 import pytest
 
-from hybrid.errors import ServiceError
+from hybrid.errors import InputError, ServiceError
 from hybrid.search import SearchOptions, cluster, open_runners, open_workers, run_search
 from solvers import HALTED
 from tests.support.services import closed_port, service
@@ -54,6 +54,15 @@ def test_whole_runs_and_their_errors_come_back(scheduler):
         assert dict(runners.map([(1, 2), (6, 3)])) == {(1, 2): 0.5, (6, 3): 2}
         with pytest.raises(ZeroDivisionError):
             list(runners.map([(1, 0)]))
+
+
+@pytest.mark.parametrize(
+    "address", ["tcp://u:s3cret@127.0.0.1:x", "127.0.0.1", "ftp://127.0.0.1:1"]
+)
+def test_a_malformed_address_is_refused_without_its_password(address):
+    with pytest.raises(InputError, match="tcp://HOST:PORT") as raised:
+        search(scheduler=address)
+    assert "s3cret" not in str(raised.value)
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
