@@ -67,7 +67,7 @@ class Table:
             return cell.value
         if not cell.text.strip():
             raise self.error(cell, "the cell is empty, but needs a number.")
-        readings = read_number(cell.text)
+        readings = read_number(self._without_unit(cell))
         if not readings.values:
             raise self.error(cell, f"{cell.text[:40]!r} is not a number.")
         if currency := readings.currency:
@@ -97,9 +97,17 @@ class Table:
         except InputError as error:
             raise self.error(cell, str(error)) from None
 
+    def _without_unit(self, cell: Cell) -> str:
+        """`80 mm` is 80 under a heading that says mm, and under no other."""
+        unit = re.search(r"(?<=[\d\s])[^\W\d]+$", cell.text)
+        stated = unit and unit[0].casefold() in heading_words(self.header[cell.column])
+        return cell.text[: unit.start()] if unit and stated else cell.text
+
     def _proven_marks(self, column: int) -> set[str]:
         if column not in self._marks:
-            texts = {row[column].text for row in self.rows if row[column].value is None}
+            texts = {
+                self._without_unit(row[column]) for row in self.rows if row[column].value is None
+            }
             self._marks[column] = {mark for t in texts if (mark := read_number(t).proven_mark)}
         return self._marks[column]
 

@@ -32,6 +32,7 @@ _STYLE: dict[Any, Any] = {
     "text.color": INK,
     "axes.edgecolor": BASELINE,
     "axes.labelcolor": INK,
+    "axes.labelpad": 8,
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -93,7 +94,7 @@ def panels(
     heights: Sequence[float], *, left: float = 0.8, right: float = 0.3, gap: float = 0.18
 ) -> tuple[Figure, list[Axes]]:
     """Axes stacked from the top down. Sizes are in inches."""
-    top, bottom = 0.3, 0.5
+    top, bottom = 0.3, 0.55
     total = top + sum(heights) + gap * (len(heights) - 1) + bottom
     figure = ReportFigure(figsize=(WIDTH, total))
     stacked, above = [], top
@@ -105,7 +106,7 @@ def panels(
 
 def plot(ylabel: str, xlabel: str = "", *, height: float = 2.0) -> tuple[Figure, Axes]:
     """One chart with a value axis."""
-    figure, (axes,) = panels([height], left=1.0)
+    figure, (axes,) = panels([height], left=1.1)
     value_axis(axes, ylabel)
     axes.set_xlabel(xlabel)
     return figure, axes

@@ -40,6 +40,7 @@ class NetworkMap:
         # The same scale both ways, with room at the edges for labels.
         self._per_inch = max(self._spans / (width - 0.6, height - 0.4))
         middle, half = self._low + self._spans / 2, self._per_inch * np.array([width, height]) / 2
+        self._room = (middle[0] + half[0] - self._low[0]) / self._per_inch
         self._axes.set_xlim(middle[0] - half[0], middle[0] + half[0])
         self._axes.set_ylim(middle[1] - half[1], middle[1] + half[1])
         self._draw_links(np.arange(len(self._ends)), color="#b7bec5", linewidth=0.7)
@@ -145,12 +146,15 @@ class NetworkMap:
         for point, name in zip(points, map(drawing.label, names), strict=True):
             x, y = (point - self._low) / self._per_inch
             width = 0.066 * len(name) + 0.08
+            leftward = x + width > self._room  # it would run off the figure
+            x -= width if leftward else 0
             clear = all(abs(y - b) > 0.15 or x > a + w or a > x + width for a, b, w in taken)
             if clear and np.isfinite(x + y) and len(taken) < 80:
                 taken.append((x, y, width))
                 self._axes.text(
-                    *(point + 0.06 * self._per_inch),
+                    *(point + np.array([-0.06 if leftward else 0.06, 0.06]) * self._per_inch),
                     name,
+                    ha="right" if leftward else "left",
                     fontsize=7.5,
                     zorder=5,
                     bbox={"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.6},

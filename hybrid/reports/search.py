@@ -147,8 +147,8 @@ def _predictions(quality: Record) -> Figure:
     pairs, correlations = quality["pairs"], floats(quality.get("correlations") or [])
     quantity = pairs.get("quantity", "cost") + (f" ({pairs['unit']})" if "unit" in pairs else "")
     exact, predicted = floats(pairs["exact"]), floats(pairs["predicted"])
-    figure = drawing.ReportFigure(figsize=(WIDTH, 3.4))
-    axes = drawing.place(figure, 1.0 if correlations.size else 2.6, 0.25, 2.9, 2.65)
+    figure = drawing.ReportFigure(figsize=(WIDTH, 3.5))
+    axes = drawing.place(figure, 1.1 if correlations.size else 2.6, 0.25, 2.8, 2.65)
     many = exact.size > _MOST_VECTOR_POINTS
     axes.plot(exact, predicted, ".", color=PLAN, alpha=0.45, markersize=4, rasterized=many)
     drawing.value_axis(axes, f"Predicted {quantity}")

@@ -23,6 +23,7 @@ _DAY_GROUPS = {
 _TIME = ("time", "hour", "start", "from", "clock", "timestamp", "datetime")
 _END = ("end", "to", "until", "ending")
 _PRICE = ("price", "prices", "rate", "cost", "tariff", "kwh", "mwh")
+_CASES = ("day", "days", "date", "month", "season", "pump")
 _RANGE = re.compile(r"\s*(?:[-\u2013]|\bto\b)\s*", re.IGNORECASE)
 
 
@@ -87,6 +88,14 @@ def read_tariff(path: str | os.PathLike[str]) -> Tariff:
     if not dates and len(times) > 1 and not any(table.header):
         raise table.error(None, "add a header, like `start,end,price`.")
     others = [at for at in range(len(table.header)) if at not in {*taken, *times}]
+    for at in set(others) & set(table.columns(*_CASES)):
+        cases = {row[at].text for row in table.rows}
+        if len(cases) > 1 and len(others) > 1 and not dates and at not in table.columns(*_PRICE):
+            raise table.error(
+                None,
+                f"column {table.header[at]!r} sorts the prices into cases that cannot be told "
+                "apart. Name days like Mon-Fri, give dates, or keep one case to a file.",
+            )
     time, end = next(iter(times), None), next(iter(ends), None)
     by_day = {at: days for at in others if (days := _days(table.header[at]))}
     if by_day and not dates and not day_names:

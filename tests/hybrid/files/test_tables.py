@@ -50,6 +50,12 @@ def test_a_row_of_units_joins_the_header(read):
     assert read("size,cost\nmm,$/m\n100,7\n").header == ("size (mm)", "cost ($/m)")
 
 
+def test_a_cell_may_repeat_its_headings_unit_but_not_give_another(read):
+    assert numbers(read("size (mm),cost\n80 mm,7\n100mm,8\n")) == [[80, 7], [100, 8]]
+    with pytest.raises(InputError, match="'4 in' is not a number"):
+        numbers(read("size (mm),cost\n80,7\n4 in,8\n"))
+
+
 def test_other_cells_settle_what_a_separator_means(read):
     assert numbers(read("a;b\n1;1.234\n2;0,5\n")) == [[1, 1234], [2, 0.5]]
     assert numbers(read("a;b\n1;1,234\n2;0,5\n")) == [[1, 1.234], [2, 0.5]]

@@ -114,6 +114,7 @@ def test_dated_prices_with_ends_or_uneven_times(tariff):
         ("time,price\n7.30,1\n", "'7.30' is not a time of day"),
         ("from,to,price\n00:00,07:00,1\n08:00,24:00,2\n", "no gap or overlap"),
         ("time,summer,winter\n00:00,1,2\n", "one column must hold the prices"),
+        ("season,time,price\nwinter,00:00,1\nsummer,07:00,2\n", "one case to a file"),
         ("time,weekday\n00:00,1\n", "no prices for Saturday, Sunday"),
         ("day,time,price\nMon,00:00,1\nholiday,00:00,2\n", "'holiday' is not a day's name"),
         ("hour,price\n" + "".join(f"{h},1\n" for h in range(1, 25)), "ends of their periods"),
