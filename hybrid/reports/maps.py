@@ -55,7 +55,8 @@ class NetworkMap:
         low, high = values[shown].min(), np.quantile(values[shown], 0.98)
         scale = ScalarMappable(Normalize(low, max(high, low + 1e-3)), "viridis")
         self._axes.scatter(
-            *self._points[shown].T,
+            self._points[shown, 0],
+            self._points[shown, 1],
             c=scale.to_rgba(values[shown]),
             s=float(np.clip(6000 / shown.size, 3, 45)),
             linewidths=0,
@@ -133,7 +134,11 @@ class NetworkMap:
         self, points: NDArray[np.float64], marker: str, colour: str, kind: str, *, edge: str = INK
     ) -> None:
         if len(points):
-            style = {"markerfacecolor": colour, "markeredgecolor": edge, "markeredgewidth": 0.9}
+            style: Record = {
+                "markerfacecolor": colour,
+                "markeredgecolor": edge,
+                "markeredgewidth": 0.9,
+            }
             self._axes.plot(*points.T, marker, markersize=6, zorder=4, label=kind, **style)
 
     def _name(
@@ -152,7 +157,8 @@ class NetworkMap:
             if clear and np.isfinite(x + y) and len(taken) < 80:
                 taken.append((x, y, width))
                 self._axes.text(
-                    *(point + np.array([-0.06 if leftward else 0.06, 0.06]) * self._per_inch),
+                    point[0] + (-0.06 if leftward else 0.06) * self._per_inch,
+                    point[1] + 0.06 * self._per_inch,
                     name,
                     ha="right" if leftward else "left",
                     fontsize=7.5,

@@ -52,7 +52,7 @@ def _storage(record: Record) -> Figure:
     axes.axhline(bounds["min"], color=LIMIT, linestyle=":", label="Bounds")
     axes.axhline(bounds["max"], color=LIMIT, linestyle=":")
     if bounds["end"] is not None:
-        style = {"color": INK, "clip_on": False, "label": "Least end storage"}
+        style: Record = {"color": INK, "clip_on": False, "label": "Least end storage"}
         axes.plot(len(storage) - 1.5, bounds["end"], "<", **style)
     return _by_period(record, figure, axes)
 

@@ -169,7 +169,7 @@ def _runs(record: Record) -> dict[str, list[tuple[float, float, float | None]]]:
     for pump, drawn in series["power"].items():
         if scheduled := pump in record["schedule"]:
             values = floats(record["schedule"][pump])
-            edges = np.arange(len(values) + 1) * horizon["period"] / HOUR
+            edges = floats(range(len(values) + 1)) * horizon["period"] / HOUR
         else:
             values, edges = 1.0 * (floats(drawn[:-1]) > 0), floats(series["times"]) / HOUR
         changes = np.flatnonzero(np.diff(values, prepend=np.nan, append=np.nan))

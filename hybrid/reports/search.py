@@ -129,8 +129,10 @@ def _convergence(record: Record, reference: tuple[str, float | None], unit: str)
     figure, axes = drawing.plot("Best cost", unit, height=1.9)
     counts = floats([*(step["simulations"] for step in record["history"]), record["simulations"]])
     costs = floats([step["cost"] for step in (*record["history"], record["history"][-1])])
-    dots = {"marker": "o", "markersize": 3, "markevery": slice(-1)} if len(costs) < 60 else {}
-    axes.step(counts, costs, where="post", color=PLAN, **dots)
+    dots = "o" if len(costs) < 60 else ""
+    axes.step(
+        counts, costs, where="post", color=PLAN, marker=dots, markersize=3, markevery=slice(-1)
+    )
     name, cost = reference
     if cost is not None:
         axes.axhline(cost, color=BASELINE, linestyle="--", linewidth=1.1, label=name)
