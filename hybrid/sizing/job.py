@@ -1,0 +1,224 @@
+"""The design job: read, search, export, and verify what was exported."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+import time
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from hybrid.engine import Network, NetworkSource, load_network
+from hybrid.errors import InputError
+from hybrid.files.options import read_toml, validate
+from hybrid.files.outputs import OutputFolder
+from hybrid.files.tables import csv_bytes
+from hybrid.search import Progress, Search, SearchOptions, run_search
+from hybrid.sizing.catalog import read_catalog
+from hybrid.sizing.descent import Descent
+from hybrid.sizing.guide import Guide
+from hybrid.sizing.layout import Layout
+from hybrid.sizing.options import DesignOptions, ScreeningOptions
+from hybrid.sizing.problem import SizingProblem
+from hybrid.sizing.repair import Repair
+from hybrid.sizing.result import DESIGN_FILE, NETWORK_FILE, DesignResult
+from hybrid.sizing.verify import Verified, verify
+from solvers import Settings, Solver
+from solvers.differential_evolution import DifferentialEvolution
+
+DEFAULT_BUDGET = 50_000
+VERIFIED_PLANS = 20
+
+
+def design(
+    network: NetworkSource,
+    *,
+    catalog: str | os.PathLike[str] | None = None,
+    min_pressure: float | None = None,
+    min_head: float | None = None,
+    max_pressure: float | None = None,
+    nodes: Mapping[str, Mapping[str, float]] | None = None,
+    min_velocity: float | None = None,
+    max_velocity: float | None = None,
+    tolerance: float | None = None,
+    allow_empty_tanks: bool | None = None,
+    pipes: Sequence[str] | None = None,
+    parallel: Sequence[str] | None = None,
+    repair: bool | None = None,
+    descent: bool | None = None,
+    engine: str | os.PathLike[str] | None = None,
+    solver: str | type[Solver] | None = None,
+    settings: Mapping[str, Any] | Settings | str | os.PathLike[str] | None = None,
+    surrogate: Literal["auto", "on", "off"] = "auto",
+    budget: int | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    device: str = "auto",
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    resume: bool = False,
+    progress: Callable[[Progress], None] | None = None,
+) -> DesignResult:
+    """Choose the cheapest pipe sizes from a catalogue that keep every limit.
+
+    `network` is an `.inp` file, a WNTR model, or a TOML problem file, which the keywords
+    override. Limits are in the network's units, and hold over its whole duration. `pipes` are
+    sized (all, by default); `parallel` are existing pipes that may get a new one beside them.
+    """
+    started = time.monotonic()
+    stated = {
+        "catalog": catalog,
+        "min_pressure": min_pressure,
+        "min_head": min_head,
+        "max_pressure": max_pressure,
+        "nodes": nodes,
+        "min_velocity": min_velocity,
+        "max_velocity": max_velocity,
+        "tolerance": tolerance,
+        "allow_empty_tanks": allow_empty_tanks,
+        "pipes": pipes,
+        "parallel": parallel,
+        "repair": repair,
+        "descent": descent,
+        "engine": engine and os.fspath(engine),
+    }
+    source, sizes, options = _read_problem(network, stated)
+    asked = {"solver": solver, "settings": settings, "surrogate": surrogate, "budget": budget}
+    asked |= {"time_limit": time_limit, "seed": seed, "workers": workers}
+    search_options = _search_options(asked | {"scheduler": scheduler, "device": device})
+    options = _with_aids(options, search_options)
+    inputs = [network, source, sizes, settings]
+    if resume and out is None:
+        raise InputError("resume needs out, the folder of the run to go on with.")
+    folder = None if out is None else OutputFolder(out, force=force, resume=resume, inputs=inputs)
+
+    given = Network(load_network(source, options.engine), options.engine)
+    layout = Layout(given, read_catalog(sizes, given.units), options)
+    problem = SizingProblem(layout, options, with_flows=bool(options.repair or options.descent))
+    guide = _guide(problem, search_options)
+    search = run_search(
+        problem,
+        search_options,
+        default_budget=DEFAULT_BUDGET,
+        screen=guide,
+        started=started,
+        checkpoint=folder.checkpoint if folder else None,
+        resume=resume,
+        progress=progress,
+    )
+    verified = _first_verified(search, layout, options)
+    record = _record(verified, layout, options) | search.summary()
+    record["surrogate"] = {"used": search_options.surrogate == "on", **guide.quality()}
+    files = {DESIGN_FILE: _table(verified), NETWORK_FILE: verified.text.to_bytes()}
+    result = DesignResult(record, files, inputs=inputs)
+    if folder is not None:
+        result.save(folder)
+    return result
+
+
+def _read_problem(
+    network: NetworkSource, overrides: Mapping[str, Any]
+) -> tuple[NetworkSource, Path, DesignOptions]:
+    stated: dict[str, Any] = {}
+    source = "Options"
+    if isinstance(network, str | os.PathLike) and Path(network).suffix.lower() == ".toml":
+        stated, source = read_toml(network), os.fspath(network)
+        if (job := stated.pop("job", "design")) != "design":
+            raise InputError(f"{source} is a problem for {job!r}, not for design.")
+        for name in ("network", "catalog"):
+            if name in stated or name == "network":
+                if not isinstance(stated.get(name), str):
+                    raise InputError(f"{source}: {name} must be the path of a file, in quotes.")
+                stated[name] = Path(source).parent / stated[name].replace("\\", "/")
+        network = stated.pop("network")
+    stated |= {name: value for name, value in overrides.items() if value is not None}
+    catalog = stated.pop("catalog", None)
+    options = validate(DesignOptions, stated, source=source)
+    if not isinstance(catalog, str | os.PathLike):
+        raise InputError("A design needs --catalog, a table of diameters and their unit costs.")
+    return network, Path(catalog), options
+
+
+def _search_options(asked: dict[str, Any]) -> SearchOptions:
+    options = validate(SearchOptions, asked, source="Options")
+    if "solver" not in options.model_fields_set:  # nor does a settings file name one
+        options = options.model_copy(update={"solver": DifferentialEvolution})
+    return options
+
+
+def _with_aids(options: DesignOptions, search: SearchOptions) -> DesignOptions:
+    """The papers' solvers get only what their papers give them, unless the user asks."""
+    solver, _ = search.configure()
+    usual = {"repair": solver.name == "dmpso", "descent": solver is DifferentialEvolution}
+    unset = {name: value for name, value in usual.items() if getattr(options, name) is None}
+    return options.model_copy(update=unset)
+
+
+def _guide(problem: SizingProblem, search: SearchOptions) -> Guide:
+    screening, options = None, problem.options
+    screening_options = validate(ScreeningOptions, search.screening, source="screening")
+    if search.surrogate == "on":
+        from hybrid.sizing.screening import MarginScreening
+
+        screening = MarginScreening(problem, search, screening_options)
+    return Guide(
+        problem,
+        descent=Descent(problem, search.seed) if options.descent else None,
+        repair=Repair(problem) if options.repair else None,
+        screening=screening,
+    )
+
+
+def _first_verified(search: Search, layout: Layout, options: DesignOptions) -> Verified:
+    """The cheapest design that its own exported file bears out or, failing that, the least bad."""
+    plans, scores = search.archive.best(len(search.archive))
+    best = verify(layout, plans[0], options)
+    if not best.violations:
+        return best
+    # Near twins would fail alike, so the later tries reach ever further down the ranking.
+    feasible = int(scores.feasible.sum())
+    ranks = {round(feasible ** (n / VERIFIED_PLANS)) - 1 for n in range(1, VERIFIED_PLANS + 1)}
+    for rank in sorted(rank for rank in ranks if rank > 0):
+        if not (found := verify(layout, plans[rank], options)).violations:
+            found.notes.append(
+                "The search's best design failed when its exported file was simulated, "
+                f"so this is its number {rank + 1}."
+            )
+            return found
+    return best
+
+
+def _record(verified: Verified, layout: Layout, options: DesignOptions) -> dict[str, Any]:
+    network = verified.network
+    return {
+        "feasible": not verified.violations,
+        "cost": verified.cost,
+        "violations": verified.violations,
+        "notes": layout.notes + verified.notes,
+        "network": Path(network.text.source).name,
+        "engine": network.engine_version,
+        "units": dataclasses.asdict(network.units) | {"diameter": network.units.diameter},
+        "duration": network.times.duration,
+        "options": options.model_dump(exclude={"engine"}),
+        "pipes": verified.pipes,
+        "nodes": verified.nodes,
+        "map": network.map(),
+    }
+
+
+def _table(verified: Verified) -> bytes:
+    length, diameter = verified.network.units.length, verified.network.units.diameter
+    headings = {
+        "id": "pipe",
+        "parallel_to": "parallel to",
+        "length": f"length ({length})",
+        "diameter": f"diameter ({diameter})",
+        "unit_cost": f"unit cost (per {length})",
+        "cost": "cost",
+        "velocity": f"peak velocity ({length}/s)",
+    }
+    rows = ([pipe[name] for name in headings] for pipe in verified.pipes)
+    return csv_bytes(list(headings.values()), rows)
