@@ -28,6 +28,9 @@ def choose_device(name: str = "auto") -> torch.device:
 def one_thread() -> Iterator[None]:
     """Small models gain nothing from threads, which fight the workers and change rounding."""
     threads = torch.get_num_threads()
+    if threads == 1:
+        yield
+        return
     torch.set_num_threads(1)
     try:
         yield

@@ -148,11 +148,17 @@ class PeriodModel(nn.Module):
     @torch.inference_mode()
     @one_thread()
     def roll_out(
-        self, speeds: Array, first: Array, demand: float | Array, nudges: Array | None = None
+        self,
+        speeds: Array,
+        first: Array,
+        demand: float | Array,
+        nudges: Array | None = None,
+        doubt: Array | None = None,
     ) -> Prediction:
         """Run schedules (n, periods, scheduled pumps) from the `first` states.
 
-        `nudges` (periods, n, states) are added to the states after each period.
+        `nudges` (periods, n, states) are added to the states after each period. `doubt`
+        (n, states) moves them towards their bounds in judging trouble.
         """
         by_period = self.tensor(speeds.swapaxes(0, 1))
         periods, n = by_period.shape[:2]
@@ -171,7 +177,10 @@ class PeriodModel(nn.Module):
             hiddens.append(hidden)
         hidden, path = torch.stack(hiddens), torch.stack(states)
         power, signals = self.read_out(hidden, by_period)
-        logits, possible = self.trouble(hidden, by_period, path[1:].clamp(min=0))
+        reached = path[1:]
+        if doubt is not None:
+            reached = torch.addcmul(reached, (reached - 0.5).sign(), self.tensor(doubt))
+        logits, possible = self.trouble(hidden, by_period, reached.clamp(0, 1))
         trouble = logits.sigmoid_().mul_(possible).sum(dim=-1)
         parts = (path, power.clamp_(min=0).mul_(self.power_scale), trouble, signals)
         return Prediction(*(part.cpu().numpy().swapaxes(0, 1) for part in parts))

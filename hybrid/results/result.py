@@ -21,6 +21,8 @@ _CLASSES: dict[str, type["Result"]] = {}
 _HOMES = {
     "design": "hybrid.sizing.result",
     "reservoir": "hybrid.reservoirs.result",
+    "train": "hybrid.whatifs.results",
+    "scenarios": "hybrid.whatifs.results",
     "tune": "hybrid.studies.result",
     "optimize": "hybrid.search.custom",
 }

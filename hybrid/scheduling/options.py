@@ -1,8 +1,9 @@
 """What a user may say about a scheduling problem, in a file, in flags or in keywords."""
 
+import copy
 import datetime
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -164,10 +165,7 @@ def read_problem(
             raise InputError(f"{source} describes a {job} job, not a pump schedule.")
         network = content.pop("network", None)
         folder = Path(source).parent
-        pumps = content.get("pumps")
-        for table in [content, *(pumps.values() if isinstance(pumps, dict) else ())]:
-            if isinstance(table, dict) and isinstance(table.get("tariff"), str):
-                table["tariff"] = beside(folder, table["tariff"])
+        content = with_tariffs(content, lambda name: beside(folder, name))
         if content.get("engine") not in (None, "2.2", "2.3"):
             content["engine"] = beside(folder, str(content["engine"]))
         if not isinstance(network, str):
@@ -176,6 +174,16 @@ def read_problem(
         source = beside(folder, network)
     given = {key: value for key, value in keywords.items() if value is not None}
     return source, options.overridden(given, source="options")
+
+
+def with_tariffs(stated: Mapping[str, Any], rename: Callable[[str], object]) -> dict[str, Any]:
+    """A copy of a problem's unchecked keys with each tariff's path changed."""
+    copied = copy.deepcopy(dict(stated))
+    pumps = copied.get("pumps")
+    for table in (copied, *(pumps.values() if isinstance(pumps, dict) else ())):
+        if isinstance(table, dict) and isinstance(table.get("tariff"), str):
+            table["tariff"] = rename(table["tariff"])
+    return copied
 
 
 def beside(folder: Path, name: str) -> str:

@@ -34,12 +34,7 @@ def schedule_record(setup: Setup, verified: Verified) -> dict[str, Any]:
         "engine": {"name": "EPANET", "version": network.engine_version},
         "network": network.text.source,
         "problem": setup.options.model_dump(mode="json"),
-        "units": {
-            "flow": network.units.flow,
-            "level": network.units.length,
-            "pressure": network.units.pressure,
-            "volume": f"{network.units.length}3",
-        },
+        "units": units_of(setup),
         "horizon": {
             "start_clock": horizon.start_clock,
             "period": horizon.period,
@@ -68,6 +63,12 @@ def schedule_record(setup: Setup, verified: Verified) -> dict[str, Any]:
             "stored_water": record["stored_water_change"] - baseline["stored_water_change"],
         }
     return record
+
+
+def units_of(setup: Setup) -> dict[str, str]:
+    units = setup.network.units
+    volume = f"{units.length}3"
+    return {"flow": units.flow, "level": units.length, "pressure": units.pressure, "volume": volume}
 
 
 def _shortened(violations: list[dict[str, Any]], notes: list[str]) -> list[dict[str, Any]]:

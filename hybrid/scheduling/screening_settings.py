@@ -26,8 +26,8 @@ class ScreeningSettings(Settings):
     """At the start of annealing, in costs of one pump running for one period."""
     penalty: float = setting(3.0, least=0.0, tune=Range(1.0, 10.0, log=True))
     """What a lack of water costs while annealing, in multiples of pumping it."""
-    risk: float = setting(4.0, least=0.0, tune=Range(1.0, 30.0, log=True))
-    """What an expected warning or failure costs, in the same unit as `temperature`."""
+    risk: float = setting(1.0, least=0.0, tune=Range(0.2, 5.0, log=True))
+    """What an expected warning or failure costs, in costs of all pumps running for one period."""
     cushion: float = setting(1.0, least=0.0, tune=Range(0.0, 3.0))
     """The margin that predicted levels must keep, in multiples of their measured error."""
     training_steps: int = setting(140, least=1, most=100_000, tune=_whole(40, 400))

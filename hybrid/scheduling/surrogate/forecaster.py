@@ -33,9 +33,20 @@ class Forecaster:
         self._floors = observer.floors.astype(np.float32)
         self._depths = observer.depths.astype(np.float32)
 
-    def predict(self, speeds: Floats, nudges: Array | None = None, case: float = 1.0) -> Prediction:
+    def predict(
+        self,
+        speeds: Floats,
+        nudges: Array | None = None,
+        case: float = 1.0,
+        cushions: Floats | None = None,
+    ) -> Prediction:
         """`speeds` are (plans, scheduled pumps, periods)."""
-        return self.model.roll_out(speeds.swapaxes(1, 2), self.first, self.demand * case, nudges)
+        doubt = None
+        if cushions is not None:
+            doubt = np.zeros((len(speeds), len(self.first)), np.float32)
+            doubt[:, : self.tanks] = cushions
+        by_period = speeds.swapaxes(1, 2)
+        return self.model.roll_out(by_period, self.first, self.demand * case, nudges, doubt)
 
     def operation(self, found: Prediction, speeds: Floats) -> Operation:
         # Arrays keep the model's memory order, periods first, in which sums over time are quick.
@@ -66,7 +77,9 @@ class Forecaster:
         counts, both by a tank's depth.
         """
         verdicts = [
-            self.weigh(self.predict(speeds, nudges, case), speeds, cushions, weights, number > 0)
+            self.weigh(
+                self.predict(speeds, nudges, case, cushions), speeds, cushions, weights, number > 0
+            )
             for number, case in enumerate(self.setup.demand_cases)
         ]
         _, shortfall, risk = np.sum(verdicts, axis=0)

@@ -25,6 +25,7 @@ class Refiner:
         prices = np.abs(setup.energy.period_prices).mean(axis=0) * setup.horizon.period / HOUR
         running = (model.power_scale.cpu().numpy() * prices)[setup.positions]
         self.unit = float(running.mean()) or 1.0
+        self.risk = settings.risk * max(len(running), 4)
 
         # Water that a tank lacks is worth what it costs to pump, and never next to nothing.
         tanks = setup.network.tanks
@@ -40,7 +41,7 @@ class Refiner:
         cost, shortfall, risk = self.forecaster.judge(
             self.forecaster.setup.speeds(plans), weights=self.weights
         )
-        return cost / self.unit + self.settings.penalty * shortfall + self.settings.risk * risk
+        return cost / self.unit + self.settings.penalty * shortfall + self.risk * risk
 
     def ranks_among_equals(self, scores: Floats) -> Floats:
         """Each chain's rank among the chains of its own caution."""
@@ -80,7 +81,7 @@ class Refiner:
         settings, setup = self.settings, self.forecaster.setup
         cautions = np.repeat(np.resize(CAUTIONS, len(starts)), self.tries)
         cushions = settings.cushion * cautions[:, None] * errors
-        risks = settings.risk * (1 + cautions**2) / 2
+        risks = self.risk * (1 + cautions**2) / 2
 
         def judge(plans: Plans) -> tuple[Floats, Floats]:
             found = self.forecaster.judge(setup.speeds(plans), cushions, self.weights, nudges)

@@ -17,7 +17,7 @@ from hybrid.errors import InputError
 from hybrid.files.options import FORMAT_VERSION, check_format_version, validate
 from hybrid.files.text import read_bytes
 from hybrid.results.record import plain
-from hybrid.scheduling.options import ScheduleOptions
+from hybrid.scheduling.options import ScheduleOptions, with_tariffs
 from hybrid.scheduling.setup import Setup
 from hybrid.scheduling.surrogate.fingerprint import describe, differences, fingerprint
 from hybrid.scheduling.surrogate.observations import Observer
@@ -86,7 +86,7 @@ class SavedModel:
 
     def options(self) -> ScheduleOptions:
         """The problem that it was trained on, without any scenario."""
-        stated = _with_tariffs(self.header["problem"], lambda name: self.folder / Path(name).name)
+        stated = with_tariffs(self.header["problem"], lambda name: self.folder / Path(name).name)
         return validate(ScheduleOptions, stated, source=self.folder / MODEL_FILE)
 
     def check(self, setup: Setup) -> None:
@@ -147,7 +147,7 @@ def model_files(
         "simulations": len(learner.data),
         "held_out": 0 if held_out is None else len(held_out),
         "trained_range": trained_range(setup, learner.data),
-        "problem": _with_tariffs(stated, tariffs.__getitem__),
+        "problem": with_tariffs(stated, tariffs.__getitem__),
         "pressure_limits": _pressure_limits(setup),
         "hydraulics": description,
     }
@@ -178,12 +178,3 @@ def trained_range(setup: Setup, data: Dataset) -> dict[str, Any]:
 
 def _pressure_limits(setup: Setup) -> dict[str, Any]:
     return setup.options.model_dump(mode="json", include={"min_pressure", "max_pressure", "nodes"})
-
-
-def _with_tariffs(stated: Mapping[str, Any], rename: Any) -> dict[str, Any]:
-    """A copy of a problem's options with each tariff's path changed."""
-    copied: dict[str, Any] = json.loads(json.dumps(stated))
-    for table in (copied, *copied.get("pumps", {}).values()):
-        if table.get("tariff"):
-            table["tariff"] = rename(table["tariff"])
-    return copied

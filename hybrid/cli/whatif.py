@@ -1,0 +1,137 @@
+"""`hydroswarm train` and `hydroswarm whatif`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from hybrid.cli import options as o
+from hybrid.cli.display import finish, progress_bar, say, say_table
+from hybrid.cli.problem_flags import NetworkOrProblem, with_problem_flags
+from hybrid.cli.schedule_summary import summarise
+
+
+@with_problem_flags
+def train(
+    network: NetworkOrProblem,
+    out: Annotated[
+        Path, Option("--out", metavar="MODEL", help="The model's folder. One there is extended.")
+    ],
+    problem: dict[str, Any],
+    settings: o.Settings = None,
+    budget: o.Budget = None,
+    time_limit: o.TimeLimit = None,
+    seed: o.Seed = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    device: o.Device = None,
+    force: o.Force = False,
+    resume: o.Resume = False,
+) -> None:
+    """Train a surrogate over a range of demands and first levels, for quick what-ifs."""
+    from hybrid.whatifs import training
+
+    with progress_bar("Training") as progress:
+        result = training.train(
+            network,
+            out=out,
+            force=force,
+            resume=resume,
+            progress=progress,
+            settings=settings,
+            budget=budget,
+            time_limit=time_limit,
+            seed=seed,
+            workers=workers,
+            scheduler=scheduler,
+            device=device,
+            **problem,
+        )
+    record = result.record
+    say(f"Trained on {record['trained_on']:,} simulations, on the {record['device']}.", bold=True)
+    if quality := record["quality"]:
+        say(f"Its predictions for {record['held_out']:,} simulations that were held out:")
+        names = {
+            "level_error": f"level error ({record['units']['level']})",
+            "cost_error_percent": "cost error (%)",
+            "rank_correlation": "rank correlation of cost",
+            "precision": "precision of feasibility",
+            "recall": "recall of feasibility",
+        }
+        models = [quality.get(model, {}) for model in ("surrogate", "baseline")]
+        rows = [
+            [name, *(_number(m.get(key), ".3g") for m in models)] for key, name in names.items()
+        ]
+        say_table(("", "surrogate", "scikit-learn"), rows)
+    finish(result)
+
+
+@with_problem_flags
+def whatif(
+    network: NetworkOrProblem,
+    model: Annotated[Path, Option("--model", metavar="MODEL", help="A folder that train wrote.")],
+    out: o.Out,
+    problem: dict[str, Any],
+    scenarios: Annotated[
+        Path | None, Option("--scenarios", metavar="TOML", help="Run many, and compare them.")
+    ] = None,
+    old_plan: Annotated[
+        Path | None,
+        Option("--old-plan", metavar="CSV", help="To compare with (default: the model's best)."),
+    ] = None,
+    solver: o.Solver = None,
+    settings: o.Settings = None,
+    budget: o.Budget = None,
+    time_limit: o.TimeLimit = None,
+    seed: o.Seed = None,
+    workers: o.Workers = None,
+    device: o.Device = None,
+    force: o.Force = False,
+    resume: o.Resume = False,
+) -> None:
+    """Find and verify a plan for a scenario in seconds, from a saved surrogate."""
+    from hybrid.whatifs.scenarios import compare_scenarios
+    from hybrid.whatifs.whatif import whatif as one_scenario
+
+    with progress_bar() as progress:
+        arguments: dict[str, Any] = {
+            "model": model,
+            "old_plan": old_plan,
+            "out": out,
+            "force": force,
+            "resume": resume,
+            "progress": progress,
+            "solver": solver,
+            "settings": settings,
+            "budget": budget,
+            "time_limit": time_limit,
+            "seed": seed,
+            "workers": workers,
+            "device": device,
+            **problem,
+        }
+        if scenarios is None:
+            result: Any = one_scenario(network, **arguments)
+        else:
+            result = compare_scenarios(network, scenarios, **arguments)
+    if scenarios is None:
+        summarise(result.record)
+    else:
+        rows = [
+            [
+                row["name"],
+                *(_number(row["cost"]), "yes" if row["feasible"] else "NO"),
+                *(_number(row["old_cost"]), "yes" if row["old_feasible"] else "NO"),
+                _number(row["baseline_cost"]),
+            ]
+            for row in result.record["scenarios"]
+        ]
+        say_table(("Scenario", "new plan", "holds", "old plan", "holds", "own controls"), rows)
+    finish(result)
+
+
+def _number(value: float | None, style: str = ",.2f") -> str:
+    return "-" if value is None else format(value, style)
+
+
+COMMANDS = [train, whatif]

@@ -1,0 +1,1 @@
+"""Training a surrogate over many scenarios, and answering what-ifs with it."""

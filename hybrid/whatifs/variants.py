@@ -1,0 +1,69 @@
+"""Scenarios drawn for training: other demands, first levels, prices and pumps out."""
+
+import copy
+import dataclasses
+
+import numpy as np
+
+from hybrid.engine.simulator import Floats
+from hybrid.scheduling.equipment import make_space
+from hybrid.scheduling.limit_set import LimitSet
+from hybrid.scheduling.setup import Setup
+from hybrid.scheduling.surrogate.observations import Observer
+
+DEMAND_RANGE = 0.2
+"""Demands are drawn within this share of the problem's own."""
+LEVEL_RANGE = 0.6
+"""First levels are drawn up to this share of the way to empty, or to full."""
+
+
+def with_levels(setup: Setup, levels: Floats, demand_factor: float) -> Setup:
+    """The problem under other conditions, for the surrogate alone: its text stays as it was."""
+    variant = copy.copy(setup)
+    # The user's bands and targets hold for the user's own first levels.
+    changes = {"demand_factor": demand_factor, "demand_margin": 0.0, "tanks": {}}
+    variant.options = setup.options.model_copy(update=changes)
+    variant.demand_cases, variant.initial_levels = (1.0,), levels
+    variant.limit_set = LimitSet(
+        setup.network, variant.options, setup.horizon, setup.pumps, levels, setup.today.usable
+    )
+    variant.limits = variant.limit_set.limits
+    return variant
+
+
+def draw_variant(setup: Setup, observer: Observer, rng: np.random.Generator) -> Setup:
+    factor, shares = setup.options.demand_factor, observer.scaled(setup.initial_levels)
+    if rng.random() < 0.7:
+        factor *= 1 + DEMAND_RANGE * rng.uniform(-1, 1)
+    if rng.random() < 0.6:
+        # Tanks tend to be low or high together, and low is what people ask about.
+        shift = np.clip(rng.uniform(-1, 0.5) + rng.normal(0, 0.35, len(shares)), -1, 1)
+        shares = shares + LEVEL_RANGE * shift * np.where(shift < 0, shares, 1 - shares)
+    variant = with_levels(setup, observer.floors + shares * observer.depths, factor)
+    if rng.random() < 0.5:
+        _change_prices(variant, rng)
+    if rng.random() < 0.35 and len(setup.pumps) > 1:
+        _take_pump_out(variant, rng)
+    return variant
+
+
+def _change_prices(variant: Setup, rng: np.random.Generator) -> None:
+    energy = copy.copy(variant.energy)
+    prices = np.roll(energy.period_prices, rng.integers(variant.horizon.periods), axis=0)
+    blocks = np.cumsum(rng.random(len(prices)) < 4 * variant.horizon.period / 86_400)
+    energy.period_prices = prices * rng.lognormal(0, 0.4, len(prices) + 1)[blocks, None]
+    variant.charges = [energy if charge is variant.energy else charge for charge in variant.charges]
+    variant.energy = energy
+
+
+def _take_pump_out(variant: Setup, rng: np.random.Generator) -> None:
+    """A pump with no other beside it cannot be spared for long, so half the outages are short."""
+    periods, index = variant.horizon.periods, int(rng.integers(len(variant.pumps)))
+    length = periods if rng.random() < 0.5 else int(rng.integers(1, max(periods // 3, 1) + 1))
+    out = set(((rng.integers(periods) + np.arange(length)) % periods).tolist())
+    pumps, rules = list(variant.pumps), variant.pumps[index].rules
+    rules = dataclasses.replace(
+        rules, exact=False, forced_on=(), forced_off=tuple(out | set(rules.forced_off))
+    )
+    pumps[index] = dataclasses.replace(pumps[index], rules=rules)
+    variant.space = make_space(pumps, variant.horizon)
