@@ -1,8 +1,6 @@
 """Gathers the commands, and turns errors and signals into messages and exit codes."""
 
 import functools
-import importlib
-import importlib.util
 import io
 import signal
 import sys
@@ -11,10 +9,9 @@ from typing import Annotated, Any
 
 import typer
 
+from hybrid.cli import benchmark, design, example, report, reservoir, schedule, tune, whatif
 from hybrid.cli.display import EXIT_BAD_INPUT, EXIT_INTERRUPTED, complain, say
 from hybrid.errors import HydroswarmError
-
-_MODULES = ("schedule", "whatif", "design", "reservoir", "tune", "report", "example", "benchmark")
 
 app = typer.Typer(
     name="hydroswarm",
@@ -61,10 +58,9 @@ def _with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
-for _module in _MODULES:
-    if importlib.util.find_spec(f"hybrid.cli.{_module}"):
-        for _command in importlib.import_module(f"hybrid.cli.{_module}").COMMANDS:
-            app.command()(_with_exit_codes(_command))
+for _module in (schedule, whatif, design, reservoir, tune, report, example, benchmark):
+    for _command in _module.COMMANDS:
+        app.command()(_with_exit_codes(_command))
 
 
 def run() -> None:
