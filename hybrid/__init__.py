@@ -4,27 +4,58 @@ The names in `__all__` are the public API. They load on first use, because every
 imports this package.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+import importlib as _importlib
+import typing as _typing
 
-if TYPE_CHECKING:
+__all__ = [
+    "Comparison", "DesignResult", "EngineError", "Evaluations", "HydroswarmError", "InputError",
+    "Model", "OptimizeResult", "OutputError", "Predictions", "Problem", "Progress",
+    "ReservoirResult", "Result", "ScenariosResult", "ScheduleResult", "ServiceError",
+    "StudyProgress", "TrainResult", "TuneResult",
+    "compare_scenarios", "design", "load_model", "load_result", "optimize", "reservoir",
+    "run_benchmarks", "schedule", "train", "tune", "verify", "whatif",
+]  # fmt: skip
+
+if _typing.TYPE_CHECKING:
+    from hybrid.benchmarks import Comparison, run_benchmarks
     from hybrid.errors import EngineError, HydroswarmError, InputError, OutputError, ServiceError
+    from hybrid.reservoirs import ReservoirResult, reservoir
+    from hybrid.results import Result, load_result
+    from hybrid.scheduling.jobs import schedule, verify
+    from hybrid.scheduling.result import ScheduleResult
+    from hybrid.scheduling.surrogate.model import Model, Predictions, load_model
+    from hybrid.search import Evaluations, Problem, Progress
+    from hybrid.search.custom import OptimizeResult, optimize
+    from hybrid.sizing import DesignResult, design
+    from hybrid.studies import StudyProgress, TuneResult, tune
+    from hybrid.whatifs.results import ScenariosResult, TrainResult
+    from hybrid.whatifs.scenarios import compare_scenarios
+    from hybrid.whatifs.training import train
+    from hybrid.whatifs.whatif import whatif
+else:  # hidden from type checkers, which then catch a misspelt name
+    _HOMES = {
+        "benchmarks": ["Comparison", "run_benchmarks"],
+        "errors": ["EngineError", "HydroswarmError", "InputError", "OutputError", "ServiceError"],
+        "reservoirs": ["ReservoirResult", "reservoir"],
+        "results": ["Result", "load_result"],
+        "scheduling.jobs": ["schedule", "verify"],
+        "scheduling.result": ["ScheduleResult"],
+        "scheduling.surrogate.model": ["Model", "Predictions", "load_model"],
+        "search": ["Evaluations", "Problem", "Progress"],
+        "search.custom": ["OptimizeResult", "optimize"],
+        "sizing": ["DesignResult", "design"],
+        "studies": ["StudyProgress", "TuneResult", "tune"],
+        "whatifs.results": ["ScenariosResult", "TrainResult"],
+        "whatifs.scenarios": ["compare_scenarios"],
+        "whatifs.training": ["train"],
+        "whatifs.whatif": ["whatif"],
+    }
 
-_HOMES = {
-    "errors": ["EngineError", "HydroswarmError", "InputError", "OutputError", "ServiceError"],
-    "results": ["Result", "load_result"],
-    "scheduling.jobs": ["schedule", "verify"],
-    "scheduling.result": ["ScheduleResult"],
-    "search": ["Evaluations", "Problem", "Progress"],
-    "search.custom": ["optimize"],
-    "studies": ["tune"],
-    "reservoirs": ["reservoir"],
-    "sizing": ["design"],
-}
+    def __getattr__(name):
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(_importlib.import_module(f"hybrid.{home}"), name)
+        raise AttributeError(f"module 'hybrid' has no attribute {name!r}")
 
-
-def __getattr__(name: str) -> Any:
-    for home, names in _HOMES.items():
-        if name in names:
-            return getattr(importlib.import_module(f"hybrid.{home}"), name)
-    raise AttributeError(f"module 'hybrid' has no attribute {name!r}")
+    def __dir__():
+        return __all__
