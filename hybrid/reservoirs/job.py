@@ -54,7 +54,7 @@ def reservoir(
     "best" (of the exact method and the swarm), "swarm" or "exact" (which runs no swarm).
     """
     started = time.monotonic()
-    overrides = {"objective": objective, "classes": classes, "periods": periods}
+    overrides: dict[str, Any] = {"objective": objective, "classes": classes, "periods": periods}
     overrides |= {"spill": spill, "repair": repair, "answer": answer}
     model, series_source, notes = _load(problem, overrides)
     asked = {"solver": solver, "settings": settings, "budget": budget, "time_limit": time_limit}

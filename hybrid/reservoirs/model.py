@@ -102,7 +102,7 @@ class Reservoir:
             least = bounds.min + step * np.ceil((least - self.rounding - bounds.min) / step)
             most = bounds.min + step * np.floor((most + self.rounding - bounds.min) / step)
         safe = np.minimum(np.maximum(wanted, least), most)
-        return np.minimum(np.maximum(safe, bounds.min), bounds.max)
+        return np.asarray(np.minimum(np.maximum(safe, bounds.min), bounds.max))
 
     def repair(self, releases: Floats) -> Floats:
         """Change each release, in order of time, only as far as the storage limits demand."""

@@ -30,7 +30,7 @@ class ReleaseProblem(Problem):
         if not self._classes:
             return releases
         least, second = self.reservoir.classes[:2]
-        return np.rint((releases - least) / (second - least)).astype(np.int16)
+        return np.asarray(np.rint((releases - least) / (second - least)), dtype=np.int16)
 
     def evaluate(self, plans: Plans) -> Evaluations:
         return Evaluations(Scores(*self.reservoir.evaluate(self.releases(plans))))

@@ -86,8 +86,8 @@ def design(
         "engine": engine and os.fspath(engine),
     }
     source, sizes, options = _read_problem(network, stated)
-    asked = {"solver": solver, "settings": settings, "surrogate": surrogate, "budget": budget}
-    asked |= {"time_limit": time_limit, "seed": seed, "workers": workers}
+    asked: dict[str, Any] = {"solver": solver, "settings": settings, "surrogate": surrogate}
+    asked |= {"budget": budget, "time_limit": time_limit, "seed": seed, "workers": workers}
     search_options = _search_options(asked | {"scheduler": scheduler, "device": device})
     options = _with_aids(options, search_options)
     inputs = [network, source, sizes, settings]

@@ -46,7 +46,7 @@ class DesignOptions(NodeLimits):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if not any(limits.has_minimum for limits in (self, *self.nodes.values())):
+        if not self.has_minimum and not any(own.has_minimum for own in self.nodes.values()):
             raise ValueError("a design needs a least pressure: give --min-pressure or --min-head")
         low, high = self.min_velocity, self.max_velocity
         if low is not None and high is not None and low > high:
