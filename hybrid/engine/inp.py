@@ -1,6 +1,7 @@
 """The text of an EPANET input file, edited line by line so that all else stays as written."""
 
 import re
+import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -8,6 +9,9 @@ from hybrid.files.text import BLANKS, DecodedText
 
 _WORD = re.compile(f'"([^"]*)"?|[^{BLANKS}]+')
 _PATTERN_VALUES_PER_LINE = 8
+# EPANET drops the words of a line beyond these, and takes its further bytes for a new line.
+_MOST_WORDS = 40
+_MOST_BYTES = 1020
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class InpText:
     def __init__(self, saved: DecodedText, source: str) -> None:
         self.source = source
         self.saved = saved
+        self.notes: list[str] = []  # where this text is not read as plain EPANET reads the file
         self._lines = saved.text.split("\n")
         self._added: dict[int, list[str]] = {}
         self._new_sections: dict[str, list[str]] = {}
@@ -108,11 +113,34 @@ class InpText:
         rows = (values[start : start + step] for start in range(0, len(values), step))
         self.append("PATTERNS", [join_words([name, *map(format_number, row)]) for row in rows])
 
+    def fold_long_lines(self) -> None:
+        """Spread patterns and comments that EPANET would cut short over several lines."""
+        for line in self.lines("PATTERNS"):
+            if len(line.words) > _MOST_WORDS or self._size(join_words(line.words)) > _MOST_BYTES:
+                name, step = line.words[0], _PATTERN_VALUES_PER_LINE
+                starts = range(1 + step, len(line.words), step)
+                rows = [join_words([name, *line.words[at : at + step]]) for at in starts]
+                self.rewrite(line, line.words[: 1 + step])
+                self._added[line.index] = rows
+                self.notes.append(
+                    f"{self.source}, line {line.index + 1}: pattern {name} is read whole, though "
+                    "plain EPANET would drop the end of so long a line."
+                )
+        for index, whole in enumerate(self._lines[: self._end]):
+            data, _, comment = whole.partition(";")
+            if comment and self._size(whole) > _MOST_BYTES:
+                self._lines[index] = data
+                folded = [f";{part}" for part in textwrap.wrap(comment, _MOST_BYTES // 5)]
+                self._added.setdefault(index, []).extend(folded)
+
     def locate(self, quoted: str) -> int | None:
         """The number, in the user's file, of a line that EPANET quotes in its report."""
         wanted = split_words(quoted)
         numbered = enumerate(self._lines, start=1)
         return next((n for n, line in numbered if wanted and split_words(line) == wanted), None)
+
+    def _size(self, line: str) -> int:
+        return len(line) if line.isascii() else len(self.saved.encode(line))
 
     def _spans(self, section: str) -> list[range]:
         return [span for name, span in self._sections if name == section]

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
+from hybrid.engine.codes import FLOW_UNITS
 from hybrid.engine.inp import InpText, Line
 from hybrid.engine.library import engine_version
 from hybrid.errors import InputError
@@ -25,6 +26,7 @@ def load_network(network: NetworkSource, engine: str | None = None) -> InpText:
         text = _from_wntr(network)
     if engine_version(engine).startswith("2.2."):
         _drop_unused_additions(text)
+    text.fold_long_lines()
     return text
 
 
@@ -80,7 +82,12 @@ def _features_of_23(text: InpText) -> Iterator[tuple[Line, str]]:
             if line.words[-1].upper() == "DISABLED" and not line.begins("RULE"):
                 yield line, "a disabled control or rule"
     has_emitters = any(line.words[-1].strip("0.") for line in text.lines("EMITTERS"))
-    for line in text.lines("OPTIONS"):
+    options = list(text.lines("OPTIONS"))
+    saved_by_23 = any(map(_is_backflow, options)) or bool(text.headers("LEAKAGE"))
+    flow = ["GPM", *(line.words[-1].upper() for line in options if line.begins("UNIT"))][-1]
+    # 2.2 knows only psi beside American flow units, and only metres or kPa beside the others.
+    overruled = ("METERS", "KPA") if flow in FLOW_UNITS[: FLOW_UNITS.index("LPS")] else ("PSI",)
+    for line in options:
         value = line.words[-1].upper()
         if _is_backflow(line) and value == "NO" and has_emitters:
             yield line, "forbidding backflow through emitters"
@@ -88,6 +95,8 @@ def _features_of_23(text: InpText) -> Iterator[tuple[Line, str]]:
             yield line, "the flow unit CMS"
         if line.begins("PRESSURE") and value in ("BAR", "FEET"):
             yield line, f"the pressure unit {value}"
+        if line.begins("PRESSURE") and value in overruled and saved_by_23:
+            yield line, f"the pressure unit {value} with flows in {flow}"
 
 
 def _is_backflow(line: Line) -> bool:

@@ -59,7 +59,8 @@ class Tank:
     def volume(self, level: float) -> float:
         """In the cube of the file's unit of length. Only differences are meaningful."""
         if self.volume_curve:
-            return float(np.interp(level, *zip(*self.volume_curve, strict=True)))
+            levels, volumes = np.transpose(self.volume_curve)
+            return float(np.interp(level, levels, volumes))
         return math.pi / 4 * self.diameter**2 * level
 
 
@@ -230,7 +231,7 @@ def _pump(project: Project, link: int) -> Pump:
 def _required_pressure(project: Project) -> float | None:
     """The pressure that delivers full demand, if demands depend on pressure."""
     model, least, required, exponent = c_int(), c_double(), c_double(), c_double()
-    project.call("EN_getdemandmodel", *map(byref, (model, least, required, exponent)))
+    project.call("EN_getdemandmodel", byref(model), byref(least), byref(required), byref(exponent))
     return required.value if model.value else None
 
 

@@ -13,7 +13,7 @@ from typing import Any, Self
 from hybrid.engine.codes import FIRST_ERROR, Count, Link, Node, Option, Time
 from hybrid.engine.inp import InpText
 from hybrid.engine.library import engine_version, load_library
-from hybrid.errors import EngineError, InputError
+from hybrid.errors import EngineError, InputError, OutputError
 
 # Solving is safe in threads, but opening and closing share `strtok` and scratch names.
 _LOCK = threading.RLock()
@@ -31,12 +31,18 @@ class Project:
         self.library = load_library(engine)
         self.version = engine_version(engine)
         self.handle = ctypes.c_void_p()
-        folder = tempfile.TemporaryDirectory(prefix="hydroswarm-", ignore_cleanup_errors=True)
-        inp, report = Path(folder.name, "network.inp"), Path(folder.name, "network.rpt")
+        try:
+            folder = tempfile.TemporaryDirectory(prefix="hydroswarm-", ignore_cleanup_errors=True)
+            inp, report = Path(folder.name, "network.inp"), Path(folder.name, "network.rpt")
+            inp.write_bytes(_for_solving(text))
+        except OSError as error:
+            raise OutputError(
+                f"EPANET's working copy of {text.source} could not be written: {error.strerror}. "
+                "Make room, or set TMPDIR to another folder."
+            ) from None
         with _LOCK:
             self.library.EN_createproject(byref(self.handle))
             self._release = weakref.finalize(self, _release, self.library, self.handle, folder)
-            inp.write_bytes(_for_solving(text))
             code = self.library.EN_open(self.handle, os.fsencode(inp), os.fsencode(report), b"")
             if code < FIRST_ERROR:
                 code = self.library.EN_openH(self.handle)

@@ -49,10 +49,8 @@ def write_timers(text: InpText, timers: Sequence[tuple[str, int, float]]) -> Non
     """Add controls (link, elapsed seconds, setting). 0 closes and 1 opens."""
     words = {0.0: "CLOSED", 1.0: "OPEN"}
     lines = [
-        join_words(
-            ["LINK", link, words.get(setting) or format_number(setting), "AT", "TIME"]
-            + [format_duration(time)]
-        )
+        join_words(["LINK", link, words.get(setting) or format_number(setting)])
+        + f" AT TIME {format_duration(time)}"
         for link, time, setting in timers
     ]
     text.append("CONTROLS", ["; Schedule by hydroswarm, in hours after the start", *lines])

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from hybrid.engine import InpText, Network
-from hybrid.engine.inp import format_duration, format_number, join_words
+from hybrid.engine.inp import Line, format_duration, format_number, join_words
 from hybrid.errors import InputError
 from hybrid.files.clock import HOUR
 from hybrid.scheduling.horizon import Horizon
@@ -25,7 +25,7 @@ def prepare(
 ) -> tuple[InpText, list[str]]:
     """The user's text with the horizon and the prices written in, and notes on what that took."""
     text, times = network.text.copy(), network.times
-    notes: list[str] = []
+    notes = list(network.text.notes)
     tariffs = _tariffs(network, options, horizon, notes)
     changes = [int(t) + times.pattern_start for steps in tariffs.values() for t in steps[0][1:]]
     step = math.gcd(times.pattern_step, *changes, times.pattern_start if tariffs else 0)
@@ -52,8 +52,10 @@ def prepare(
     if step != times.pattern_step:
         _refine_patterns(text, network, step)
     _write_prices(text, network, horizon, tariffs, step)
-    if not tariffs and not any(any(pump.prices) for pump in network.pumps):
-        text.set_option("ENERGY", ["GLOB", "PRIC"], "Global Price", "1")
+    _price_the_rest(text, network, tariffs, notes)
+    for line in text.lines("OPTIONS"):
+        if line.begins("HYDR", "USE"):  # plain EPANET would replay that file, not the schedule
+            text.comment_out(line)
     if options.demand_charge is not None:
         text.set_option("ENERGY", ["DEMA"], "Demand Charge", format_number(options.demand_charge))
     return text.copy(), notes
@@ -63,15 +65,49 @@ def with_conditions(
     text: InpText, network: Network, demand_factor: float, levels: Mapping[int, float]
 ) -> InpText:
     """A copy with demands scaled, and other first levels for the tanks at these positions."""
-    text = text.copy()
-    if demand_factor != 1:
-        multiplier = format_number(network.demand_multiplier * demand_factor)
-        text.set_option("OPTIONS", ["DEMAND", "MULT"], "Demand Multiplier", multiplier)
+    text = text.copy() if demand_factor == 1 else with_demand(text, network, demand_factor)
     by_id = {network.tanks[tank].id: level for tank, level in levels.items()}
     for line in text.lines("TANKS"):
         if line.words[0] in by_id:
             text.set_word(line, 2, format_number(by_id[line.words[0]]))
     return text.copy()
+
+
+def with_demand(text: InpText, network: Network, factor: float) -> InpText:
+    """A copy whose demands are `factor` times the network's, whatever the text scaled them by."""
+    text = text.copy()
+    for line in text.lines("DEMANDS"):
+        if line.begins("MULT"):  # an old way to set the same option; the later line would win
+            text.comment_out(line)
+    for line in text.lines("OPTIONS"):
+        if line.begins("DEMA") and not line.begins("DEMA", "MODEL"):
+            text.comment_out(line)
+    multiplier = format_number(network.demand_multiplier * factor)
+    text.append("OPTIONS", [join_words(["Demand", "Multiplier", multiplier])])
+    return text.copy()
+
+
+def _price_the_rest(
+    text: InpText, network: Network, tariffs: Mapping[int, PriceSteps], notes: list[str]
+) -> None:
+    """With no price anywhere a kWh costs 1. Otherwise no pump may run free unnoticed."""
+    free = [p.id for i, p in enumerate(network.pumps) if i not in tariffs and not any(p.prices)]
+    if len(free) == len(network.pumps):
+        for line in text.lines("ENERGY"):
+            if _is_price(line):
+                text.comment_out(line)
+        text.append("ENERGY", [join_words(["Global", "Price", "1"])])
+    elif free and tariffs:
+        raise InputError(
+            f"Some pumps have a tariff, but pump {free[0]} has no price, here or in "
+            f"{text.source}. Give it one, or give --tariff for all the others."
+        )
+    elif free:
+        notes.append(f"The file has no price for pump {', '.join(free)}, whose energy is free.")
+
+
+def _is_price(line: Line) -> bool:
+    return len(line.words) > 2 and line.words[-2].upper().startswith(("PRIC", "PATT"))
 
 
 def _tariffs(
@@ -105,9 +141,8 @@ def _write_prices(
 ) -> None:
     priced = {network.pumps[pump].id for pump in tariffs}
     for line in text.lines("ENERGY"):
-        if line.begins("PUMP") and line.words[1] in priced:
-            if line.words[-2].upper().startswith(("PRIC", "PATT")):
-                text.comment_out(line)
+        if line.begins("PUMP") and line.words[1] in priced and _is_price(line):
+            text.comment_out(line)
     names: dict[int, str] = {}
     taken = {name.lower() for name in network.patterns}
     free = (name for n in range(1, 10**6) if (name := f"tariff{n}") not in taken)

@@ -81,6 +81,7 @@ def identical_pumps(network: Network, text: InpText, pumps: list[ScheduledPump])
     """
     special = driven_links(text) | links_in_rules(text)
     watched = {word for line in text.lines("CONTROLS") for word in line.words[3:]}
+    watched |= {word for line in text.lines("RULES") for word in line.words[2:3]}
     watched |= {line.words[0] for line in text.lines("EMITTERS")}
     ends = network.link_nodes
 
@@ -93,8 +94,8 @@ def identical_pumps(network: Network, text: InpText, pumps: list[ScheduledPump])
         link = others[0]
         if network.link_types[link] >= LinkType.PUMP or network.link_ids[link] in special:
             return node
-        columns = (network.lengths, network.diameters, network.roughness, network.minor_losses)
-        columns += (network.link_types, network.initial_status)
+        columns = [network.lengths, network.diameters, network.roughness, network.minor_losses]
+        columns += [network.link_types, network.initial_status]
         return tuple(np.where(ends[link] == node, -1, ends[link])), tuple(c[link] for c in columns)
 
     groups: dict[Hashable, list[int]] = {}

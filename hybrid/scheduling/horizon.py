@@ -59,7 +59,7 @@ class Horizon:
         length = (end - begin) % DAY or DAY
         first = (begin - self.start_clock) % DAY - DAY
         starts = range(first, self.seconds + 1, DAY)
-        return [(max(t, 0), min(t + length, self.seconds)) for t in starts if t + length >= 0]
+        return [(max(t, 0), min(t + length, self.seconds)) for t in starts if t + length > 0]
 
     def periods_in(self, window: str, *, where: str) -> set[int]:
         """The periods that a daily window touches, even in part."""

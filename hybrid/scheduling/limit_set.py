@@ -8,6 +8,7 @@ from hybrid.engine import Network
 from hybrid.engine.codes import LinkType
 from hybrid.engine.simulator import Floats
 from hybrid.errors import InputError
+from hybrid.files.clock import HOUR
 from hybrid.scheduling.equipment import ScheduledPump
 from hybrid.scheduling.horizon import Horizon
 from hybrid.scheduling.limits import (
@@ -16,6 +17,7 @@ from hybrid.scheduling.limits import (
     EndLevelLimit,
     LevelLimit,
     Limit,
+    LowPressureTime,
     NoWarning,
     PowerCap,
     PressureLimit,
@@ -60,7 +62,7 @@ class LimitSet:
         self.limits.append(limit)
         if excusable and self._today is not None:
             for place, seconds in limit.excuse(self._today).items():
-                self._relax(limit.name, place, f"{limit.breach} for {seconds / 3600:.3g} h")
+                self._relax(limit.name, place, f"{limit.breach} for {seconds / HOUR:.3g} h")
 
     def _relax(self, limit: str, place: str, today: str) -> None:
         message = f"Today {place} {today}; the plan must be no worse there."
@@ -104,40 +106,62 @@ class LimitSet:
         # Where demand depends on pressure, a starved node would only look cheap.
         default = network.required_pressure or 0.0
         lower, upper = dict.fromkeys(served, default) | stated[0], stated[1]
-        if self._today is not None and self._today.trace is not None:
-            lowest = self._today.trace.heads.min(axis=0) - network.elevations
-            lowest *= units.pressure_per_head
-            for node in served:
-                if node not in stated[0] and lowest[node] < default - ROUNDING:
-                    lower[node] = float(lowest[node])
-                    today = f"falls to {lowest[node]:.4g} {units.pressure}"
-                    self._relax("min_pressure", f"node {network.node_ids[node]}", today)
+        short = self._short_today([node for node in served if node not in stated[0]], default)
+        lower |= short
         for node in upper.keys() & lower.keys():
             if lower[node] > upper[node]:
                 raise InputError(
                     f"At node {network.node_ids[node]}, min_pressure ({lower[node]:g}) "
                     f"contradicts max_pressure ({upper[node]:g})."
                 )
-        for name, bounds, side, remedy in (
-            ("min_pressure", lower, "below its least", "Lower --min-pressure"),
-            ("max_pressure", upper, "above its greatest", "Raise --max-pressure"),
-        ):
-            nodes = np.array(list(bounds), dtype=np.intp)
-            heads = np.array(list(bounds.values())) / units.pressure_per_head
-            limit = PressureLimit(
-                name=name,
-                breach=f"is {{amount}} {side} pressure",
-                remedy=f"{remedy}, or set {name} for this node in a problem file.",
-                places=[f"node {network.node_ids[node]}" for node in bounds],
-                unit=units.pressure,
-                scale=10 / units.metres * units.pressure_per_head,
+        self._add(self._pressure_limit(lower, upper=False))
+        self._add(self._pressure_limit(upper, upper=True))
+        if short and self._today is not None:
+            usual = self._pressure_limit(dict.fromkeys(short, default), upper=False)
+            lasting = LowPressureTime(
+                name=usual.name,
+                breach=f"is below {default:g} {units.pressure}",
+                remedy=usual.remedy,
+                places=usual.places,
+                scale=usual.scale,
                 under_margin=True,
-                nodes=nodes,
-                heads=heads + network.elevations[nodes],
-                pressure_per_head=units.pressure_per_head,
-                upper=bounds is upper,
+                usual=usual,
             )
-            self._add(limit)
+            self._add(lasting)
+            seconds = lasting.excuse(self._today)
+            for place, lowest in zip(usual.places, short.values(), strict=True):
+                today = f"{lasting.breach} for {seconds.get(place, 0) / HOUR:.3g} h"
+                self._relax(usual.name, place, f"{today}, and falls to {lowest:.4g}")
+
+    def _short_today(self, nodes: list[int], least: float) -> dict[int, float]:
+        """The lowest pressure of those nodes that today's operation takes below the least."""
+        if self._today is None or self._today.trace is None:
+            return {}
+        lowest = self._today.trace.heads.min(axis=0) - self._network.elevations
+        lowest *= self._network.units.pressure_per_head
+        return {node: float(lowest[node]) for node in nodes if lowest[node] < least - ROUNDING}
+
+    def _pressure_limit(self, bounds: dict[int, float], *, upper: bool) -> PressureLimit:
+        network, units = self._network, self._network.units
+        name, side, remedy = (
+            ("min_pressure", "below its least", "Lower --min-pressure"),
+            ("max_pressure", "above its greatest", "Raise --max-pressure"),
+        )[upper]
+        nodes = np.array(list(bounds), dtype=np.intp)
+        heads = np.array(list(bounds.values())) / units.pressure_per_head
+        return PressureLimit(
+            name=name,
+            breach=f"is {{amount}} {side} pressure",
+            remedy=f"{remedy}, or set {name} for this node in a problem file.",
+            places=[f"node {network.node_ids[node]}" for node in bounds],
+            unit=units.pressure,
+            scale=10 / units.metres * units.pressure_per_head,
+            under_margin=True,
+            nodes=nodes,
+            heads=heads + network.elevations[nodes],
+            pressure_per_head=units.pressure_per_head,
+            upper=upper,
+        )
 
     def _add_tanks(self, initial_levels: Floats) -> None:
         network, tanks = self._network, self._network.tanks

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybrid.engine.simulator import Floats
+from hybrid.files.clock import HOUR
 from hybrid.scheduling.horizon import Horizon
 from hybrid.scheduling.operation import Operation
 
@@ -52,20 +53,20 @@ class Limit(ABC):
         margins = self.margins(operation)
         if margins is None:
             return []
-        broken = np.flatnonzero(self._overtime(margins, operation) > 0)
-        found = [self._describe(margins, place, operation, horizon) for place in broken]
-        found.sort(key=lambda entry: entry["margin"])
+        broken = np.flatnonzero(self._overtime(margins, operation) > 0).tolist()
+        found = [(place, self._describe(margins, place, operation, horizon)) for place in broken]
+        found.sort(key=lambda pair: pair[1]["margin"])
         return [
             violation(
                 self.name,
                 entry["place"],
                 entry["time"],
-                self.breach,
+                self._breach_at(place),
                 self.remedy,
                 amount=-entry["margin"] if self.unit else None,
                 unit=self.unit,
             )
-            for entry in found
+            for place, entry in found
         ]
 
     def closest(self, operation: Operation, horizon: Horizon) -> dict[str, Any] | None:
@@ -82,6 +83,11 @@ class Limit(ABC):
             return {}
         self.excused = seconds
         return {self.places[place]: float(seconds[place]) for place in np.flatnonzero(seconds)}
+
+    def _breach_at(self, place: int) -> str:
+        if self.excused is None or not self.excused[place]:
+            return self.breach
+        return f"{self.breach} for longer than today's {self.excused[place] / HOUR:.3g} h,"
 
     def _overtime(self, margins: Floats, operation: Operation) -> Floats:
         # Even the last instant counts, and so does a margin that is not a number.
@@ -141,7 +147,8 @@ class LevelLimit(Limit):
         result = np.full_like(margins, np.inf)
         for begin, end in self.spans:
             first, last = times.searchsorted(begin), times.searchsorted(end, "right")
-            result[..., first:last, :] = margins[..., first:last, :]
+            rows = (..., slice(first, last), slice(None))
+            result[rows] = np.minimum(result[rows], margins[rows])
             for edge, row in ((begin, first), (end, last)):
                 if 0 < row < len(times) and times[row - 1] < edge < times[row] and edge > 1:
                     share = (edge - times[row - 1]) / (times[row] - times[row - 1])
@@ -176,7 +183,7 @@ class PressureLimit(Limit):
     def margins(self, operation: Operation) -> Floats | None:
         if operation.trace is None:
             return None
-        margins = operation.trace.heads.take(self.nodes, axis=1)
+        margins: Floats = operation.trace.heads.take(self.nodes, axis=1)
         margins -= self.heads
         margins *= -self.pressure_per_head if self.upper else self.pressure_per_head
         return margins
@@ -187,6 +194,16 @@ class PressureLimit(Limit):
         # One predicted margin stands for all nodes, so its errors count for little.
         predicted = operation.pressure_margins[..., int(self.upper)]
         return 0.05 * np.maximum(-predicted, 0).sum(axis=-1, keepdims=True)
+
+
+@dataclass(kw_only=True)
+class LowPressureTime(Limit):
+    """Nodes that are short of pressure today. Bounding only the depth would let it last all day."""
+
+    usual: PressureLimit
+
+    def margins(self, operation: Operation) -> Floats | None:
+        return self.usual.margins(operation)
 
 
 @dataclass(kw_only=True)

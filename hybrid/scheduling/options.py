@@ -36,8 +36,8 @@ class Speeds(Options):
     """Relative speeds from `min` to `max`. It may be written as "0.7:1.0:0.05"."""
 
     min: float = Field(gt=0, le=2)
-    max: float = Field(1.0, gt=0, le=2)
-    step: float = Field(0.05, gt=0)
+    max: float = Field(default=1.0, gt=0, le=2)
+    step: float = Field(default=0.05, gt=0)
     may_stop: bool = True
 
     @model_validator(mode="after")
@@ -68,8 +68,8 @@ def _as_speeds(value: Any) -> Any:
 class Equipment(Options):
     """What may be said of all pumps at once, or of one."""
 
-    max_starts: int | None = Field(None, ge=0, le=96)
-    exact_starts: int | None = Field(None, ge=0, le=96)
+    max_starts: int | None = Field(default=None, ge=0, le=96)
+    exact_starts: int | None = Field(default=None, ge=0, le=96)
     min_run_hours: NotNegative | None = None
     min_rest_hours: NotNegative | None = None
     speeds: Annotated[Speeds | None, BeforeValidator(_as_speeds)] = None
@@ -85,8 +85,8 @@ class Equipment(Options):
 
 class PumpOptions(Equipment):
     enters: Literal["on", "off"] | None = None
-    off: Texts = []
-    on: Texts = []
+    off: Texts = Field(default_factory=list)
+    on: Texts = Field(default_factory=list)
     bypass: Text | None = None
 
 
@@ -99,7 +99,7 @@ class TankOptions(Options):
     min_level: float | None = None
     max_level: float | None = None
     end_level: float | None = None
-    reserves: list[Reserve] = []
+    reserves: list[Reserve] = Field(default_factory=list)
 
 
 class NodeOptions(Options):
@@ -115,25 +115,25 @@ class Station(Options):
 class ScheduleOptions(Equipment):
     """The keys of a problem file. docs/problem-file.md explains each."""
 
-    hours: float = Field(24, gt=0, le=MAX_HOURS)
+    hours: float = Field(default=24, gt=0, le=MAX_HOURS)
     period_minutes: Literal[15, 30, 60, 120, 180, 240, 360] = 60
     date: datetime.date | None = None
     min_pressure: float | None = None
     max_pressure: float | None = None
     end_level: Literal["initial", "baseline"] = "initial"
     never_full: bool = False
-    power_cap: float | None = Field(None, gt=0)
+    power_cap: float | None = Field(default=None, gt=0)
     demand_charge: NotNegative | None = None
-    demand_margin: float = Field(0, ge=0, lt=1)
-    demand_factor: float = Field(1, gt=0, le=10)
-    initial_levels: dict[str, float] = {}
-    pump_out: Texts = []
+    demand_margin: float = Field(default=0, ge=0, lt=1)
+    demand_factor: float = Field(default=1, gt=0, le=10)
+    initial_levels: dict[str, float] = Field(default_factory=dict)
+    pump_out: Texts = Field(default_factory=list)
     schedule_pumps: Texts | None = None
-    drop_controls: Texts = []
-    pumps: dict[str, PumpOptions] = {}
-    tanks: dict[str, TankOptions] = {}
-    nodes: dict[str, NodeOptions] = {}
-    stations: dict[str, Station] = {}
+    drop_controls: Texts = Field(default_factory=list)
+    pumps: dict[str, PumpOptions] = Field(default_factory=dict)
+    tanks: dict[str, TankOptions] = Field(default_factory=dict)
+    nodes: dict[str, NodeOptions] = Field(default_factory=dict)
+    stations: dict[str, Station] = Field(default_factory=dict)
     engine: Text | None = None
 
     def files(self) -> list[str]:
@@ -166,8 +166,9 @@ def read_problem(
         network = content.pop("network", None)
         folder = Path(source).parent
         content = with_tariffs(content, lambda name: beside(folder, name))
-        if content.get("engine") not in (None, "2.2", "2.3"):
-            content["engine"] = beside(folder, str(content["engine"]))
+        if (engine := content.get("engine")) is not None:
+            is_version = str(engine) in ("2.2", "2.3")  # TOML lets it be written as a number
+            content["engine"] = str(engine) if is_version else beside(folder, str(engine))
         if not isinstance(network, str):
             raise InputError(f'{source} must name its network, as in network = "town.inp".')
         options = validate(ScheduleOptions, content, source=source)

@@ -1,5 +1,6 @@
 """result.json of a schedule. Every figure of the plan comes from its verifying run."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -124,7 +125,7 @@ def _bill(setup: Setup, operation: Operation) -> dict[str, Any]:
     changes = 1 + np.flatnonzero((prices[1:-1] != prices[:-2]).any(axis=1))
     edges = [0, *(changes * step).tolist(), setup.horizon.seconds]
     costs, periods = setup.energy.by_row(operation), []
-    for begin, end in zip(edges, edges[1:], strict=False):
+    for begin, end in pairwise(edges):
         rows = (operation.times >= begin) & (operation.times < end)
         price = prices[begin // step]
         periods.append(
@@ -180,7 +181,7 @@ def _pressures(setup: Setup, operation: Operation) -> Floats:
     network = setup.network
     if operation.trace is None:
         raise ValueError("only a simulated operation has pressures")
-    return (operation.trace.heads - network.elevations) * network.units.pressure_per_head
+    return np.asarray(operation.trace.heads - network.elevations) * network.units.pressure_per_head
 
 
 def _rounded(values: Floats) -> list[float]:

@@ -37,9 +37,7 @@ class Setup:
         own, self.notes = prepare(original, options, self.horizon)
         self.tariffs = {path: read_bytes(path) for path in options.files()}
         self.network = network = Network(own, engine)
-        self.priced = bool(options.files()) or any(any(pump.prices) for pump in original.pumps)
-        if not self.priced:
-            self.notes.append("There is no tariff, here or in the file: the cost is in kWh.")
+        self._add_charges()
 
         levels = self._first_levels()
         self.initial_levels = np.array(
@@ -54,6 +52,7 @@ class Setup:
             self.simulations += 1
         self._release_pumps()
         self._note_baseline()
+        self._note_network()
 
         self.limit_set = LimitSet(
             network, options, self.horizon, self.pumps, self.initial_levels, self.today.usable
@@ -61,7 +60,6 @@ class Setup:
         self.limits = self.limit_set.limits
         margin = options.demand_margin
         self.demand_cases = (1.0, 1 + margin, 1 - margin) if margin else (1.0,)
-        self._add_charges()
         self.identical = identical_pumps(network, self.text, self.pumps)
         self.space = make_space(self.pumps, self.horizon, self._twins())
         self._speeds = np.zeros((len(self.pumps), 1 + max(len(p.speeds) for p in self.pumps)))
@@ -160,6 +158,26 @@ class Setup:
         elif self.options.pump_out:
             self.notes.append("The baseline runs the file's own controls with no pump out.")
 
+    def _note_network(self) -> None:
+        network = self.network
+        if network.required_pressure is not None:
+            self.notes.append(
+                f"Demands depend on pressure, and are met in full from "
+                f"{network.required_pressure:g} {network.units.pressure}. That is the default "
+                "least pressure: below it, a plan saves by supplying less water."
+            )
+        tanks = {tank.id for tank in network.tanks}
+        for line in self.original.text.lines("TANKS"):
+            if len(line.words) < 6 or line.words[0] in tanks:
+                continue
+            fact = (
+                f"{network.text.source}, line {line.index + 1}: tank {line.words[0]} has a "
+                "diameter of 0, so EPANET takes it for a reservoir that never runs dry"
+            )
+            if line.words[7:8] not in ([], ["*"]):
+                raise InputError(f"{fact}, and ignores its volume curve. Give it any diameter.")
+            self.notes.append(f"{fact}.")
+
     def _add_charges(self) -> None:
         own = pump_options(self.network, self.options)
         self.energy = EnergyCharge(self.network, self.horizon)
@@ -173,6 +191,13 @@ class Setup:
             self.charges.append(DemandCharge(self.network.demand_charge))
         if self.starts.prices.any():
             self.charges.append(self.starts)
+        tariff = bool(self.options.files()) or any(any(p.prices) for p in self.original.pumps)
+        self.priced = tariff or len(self.charges) > 1
+        if not tariff:
+            cost = (
+                "a kWh costs 1, beside the other charges" if self.priced else "the cost is in kWh"
+            )
+            self.notes.append(f"There is no tariff, here or in the file: {cost}.")
 
     def _twins(self) -> list[list[int]]:
         """Identical pumps that also have the same rules, prices and stations."""

@@ -9,7 +9,7 @@ from hybrid.engine import InpText
 from hybrid.engine.inp import format_duration
 from hybrid.engine.simulator import Floats
 from hybrid.scheduling.baseline import simulate_text
-from hybrid.scheduling.edits import with_conditions
+from hybrid.scheduling.edits import with_demand
 from hybrid.scheduling.limits import violation
 from hybrid.scheduling.operation import Operation
 from hybrid.scheduling.setup import Setup
@@ -52,7 +52,7 @@ def verify_schedule(setup: Setup, speeds: Floats) -> Verified:
     violations = breaches(setup, operation) + _equipment_breaches(setup, speeds)
     cases = []
     for case in setup.demand_cases[1:]:
-        stressed = with_conditions(text, network, options.demand_factor * case, {})
+        stressed = with_demand(text, network, options.demand_factor * case)
         run = simulate_text(stressed, network, options.engine, speeds)
         found = breaches(setup, run, under_margin=True)
         for entry in found:
@@ -131,7 +131,7 @@ def _equipment_breaches(setup: Setup, speeds: Floats) -> list[dict[str, Any]]:
         place, time = f"pump {setup.pumps[index].id}", horizon.clock(period * horizon.period)
         found.append(violation(rule, place, time, breach, remedy, amount=amount, unit=unit))
     off_step = np.abs(setup.speeds(plan)[0] - speeds) > 1e-9
-    for index in np.flatnonzero(off_step.any(axis=1)):
+    for index in np.flatnonzero(off_step.any(axis=1)).tolist():
         period = int(off_step[index].argmax())
         found.append(
             violation(
