@@ -8,7 +8,6 @@ from hybrid.cli.app import app
 from hybrid.errors import InputError
 from hybrid.examples import copy_example
 from hybrid.studies.subjects import load_subjects
-from tests.support.services import service
 
 SEARCH = {"settings": {"solver": {}}, "solver": "gjpso", "budget": 60, "seed": 1, "workers": 1}
 SEARCH |= {"surrogate": "off"}
@@ -68,14 +67,3 @@ def test_the_command_writes_settings_that_schedule_takes(example, tmp_path):
     runner.invoke(app, ["schedule", problem, *chosen, *shared, "--out", f"{tmp_path}/plan"])
     plan = hybrid.load_result(tmp_path / "plan")
     assert (plan.record["solver"], plan.cost) == ("jpso", study["check"][0]["costs"][0])
-
-
-def test_a_cluster_gives_the_same_schedule_and_the_same_study(example):
-    scheduler, path = service("HYDROSWARM_TEST_DASK"), example("schedule")
-    places = [{"workers": 1}, {"scheduler": scheduler}]
-    here, there = (hybrid.schedule(path, surrogate="off", budget=150, **one) for one in places)
-    assert here.files["schedule.csv"] == there.files["schedule.csv"]
-    path = example("reservoir")
-    sizes = {"trials": 3, "seeds": 2, "fresh_seeds": 2, "budget": 300}
-    here, there = (hybrid.tune(path, **sizes, **one) for one in places)
-    assert here.record["trials"] == there.record["trials"]

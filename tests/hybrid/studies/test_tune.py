@@ -5,12 +5,16 @@ import subprocess
 import sys
 import uuid
 from pathlib import Path
+from unittest import mock
+from wsgiref.util import setup_testing_defaults
 
 import optuna
 import pytest
 
 from hybrid.errors import InputError, ServiceError
+from hybrid.examples import copy_example
 from hybrid.results import load_result
+from hybrid.scheduling.problem import ScheduleProblem
 from hybrid.search.custom import optimize
 from hybrid.studies import tune
 from tests.support.services import closed_port, service
@@ -44,6 +48,18 @@ def test_a_study_writes_settings_that_repeat_its_checked_runs(tmp_path):
     for settings in (tmp_path / "best.toml", load_result(tmp_path).settings):
         again = optimize(Bowl(), settings=settings, budget=80, seed=record["fresh_seeds"][1])
         assert again.cost == record["check"][0]["costs"][1]
+
+
+def test_the_dashboard_reads_the_journal_as_it_is(tmp_path):
+    dashboard = pytest.importorskip("optuna_dashboard")
+    from optuna_dashboard._storage_url import get_storage
+
+    small(out=tmp_path, trials=3)
+    request = {"PATH_INFO": "/api/studies/0"}
+    setup_testing_defaults(request)
+    app = dashboard.wsgi(get_storage(str(tmp_path / "study.log")))
+    shown = json.loads(b"".join(app(request, lambda *_: None)))
+    assert [trial["state"] for trial in shown["trials"]] == ["Complete"] * 3
 
 
 def test_a_winner_that_is_no_better_says_so():
@@ -113,7 +129,13 @@ def test_a_wrong_password_is_a_clear_error_without_it():
     assert "s3cret" not in str(raised.value)
 
 
-def work(out, storage, study, kill_at):
+def pump_study(problem, **options):
+    """In this process, which spares each run the start of a worker."""
+    with mock.patch.object(ScheduleProblem, "parallel", False):
+        return small(problem, trials=7, seeds=2, budget=40, surrogate="off", **options)
+
+
+def work(problem, out, storage, study, kill_at):
     """One process of a study, which kills itself in the middle of a trial if asked."""
     seen = []
 
@@ -122,22 +144,23 @@ def work(out, storage, study, kill_at):
         if now.finished_trials >= int(kill_at) and seen[-2:] == [now.finished_trials] * 2:
             os.kill(os.getpid(), signal.SIGKILL)
 
-    small(out=out, storage=storage or None, study=study, trials=7, progress=progress)
+    pump_study(problem, out=out, storage=storage or None, study=study, progress=progress)
 
 
 @pytest.mark.parametrize("database", [False, True])
 def test_no_finished_trial_is_lost_or_repeated_after_a_kill(database, tmp_path):
     address = service("HYDROSWARM_TEST_POSTGRES") if database else ""
-    name = uuid.uuid4().hex
+    name, out = uuid.uuid4().hex, tmp_path / "study"
+    problem = copy_example("schedule", tmp_path / "town") / "problem.toml"
 
     def processes(kill_at):
         code = "import sys, tests.hybrid.studies.test_tune as t; t.work(*sys.argv[1:])"
-        command = [sys.executable, "-c", code, tmp_path, address, name, str(kill_at)]
+        command = [sys.executable, "-c", code, problem, out, address, name, str(kill_at)]
         started = [subprocess.Popen(command, cwd=ROOT) for _ in range(1 + database)]
         return {process.wait() for process in started}
 
     def trials(state):
-        with open_store(address or tmp_path / "study.log") as store:
+        with open_store(address or out / "study.log") as store:
             study = optuna.load_study(study_name=name, storage=store.storage)
             return study.get_trials(states=[optuna.trial.TrialState[state]])
 
@@ -154,6 +177,6 @@ def test_no_finished_trial_is_lost_or_repeated_after_a_kill(database, tmp_path):
     assert {trial.number for trial in stranded} <= {trial.number for trial in trials("FAIL")}
     if database:
         password = address.split(":")[2].partition("@")[0].encode()
-        assert not any(password in path.read_bytes() for path in tmp_path.iterdir())
+        assert not any(password in path.read_bytes() for path in out.iterdir())
     else:
-        assert scored(load_result(tmp_path).record) == scored(small(trials=7).record)
+        assert scored(load_result(out).record) == scored(pump_study(problem).record)
