@@ -4,10 +4,11 @@ INSTALL := $(BIN)/python -m pip install --quiet -c constraints.txt
 
 .PHONY: demo test lint
 
-# Schedules Net3, which ships with WNTR, under a time-of-day tariff.
+# Schedules Net3, which ships with WNTR.
 demo: .venv/installed
-	$(BIN)/hydroswarm schedule "$$(echo .venv/lib/*/site-packages/wntr/library/networks/Net3.inp)" \
-		--tariff data/schedule/tariff.csv --surrogate on --budget 400 --out demo-output --force
+	mkdir -p demo-output
+	cp .venv/lib/*/site-packages/wntr/library/networks/Net3.inp demo-output
+	$(BIN)/hydroswarm schedule docs/demo.toml --surrogate on --budget 300 --out demo-output --force
 
 test: .venv/installed-dev
 	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadfile $(ARGS)

@@ -70,10 +70,12 @@ def progress_bar(label: str = "Searching") -> Iterator[Callable[["Progress"], No
 
 def finish(result: "Result") -> NoReturn:
     """Print a result's notes and violations, and exit with the code that it calls for."""
+    from hybrid.results.record import violation_lines
+
     for note in result.notes:
         say(f"Note: {note}")
-    for violation in result.violations[:_MOST_VIOLATIONS]:
-        say(f"Violation: {violation['message']} {violation.get('remedy') or ''}".rstrip())
+    for line in violation_lines(result.violations[:_MOST_VIOLATIONS]):
+        say(f"Violation: {line}")
     if (more := len(result.violations) - _MOST_VIOLATIONS) > 0:
         say(f"... and {more} more violations, listed in result.json and the report.")
     if result.folder is not None:

@@ -38,6 +38,8 @@ class Chart:
     name: str
     caption: str
     draw: Callable[[], "Figure"]
+    crowded: bool = False
+    """On a narrow screen it scrolls sideways, as its labels would shrink too far."""
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,8 @@ def schedule_page(record: Record) -> Page:
     def chart(
         name: str, draw: Callable[[Record], Figure], caption: str, has: object
     ) -> Chart | None:
-        return Chart(name, caption, partial(draw, record)) if has else None
+        crowded = name in ("schedule", "tanks") and len(pumps) + len(tanks) > charts.FEW_ROWS
+        return Chart(name, caption, partial(draw, record), crowded) if has else None
 
     verdict, tone = search.judge(record, f"a full simulation in {search.engine_name(record)}")
     pumps, tanks = record["bill"]["pumps"], record["tanks"]
@@ -83,7 +84,9 @@ def _facts(record: Record) -> list[Fact]:
     own = f"own controls: {fixed(baseline['cost'])}"
     facts = [Fact("Cost", f"{fixed(record['cost'])} {unit}", f"over {hours:g} hours")]
     if saving is None:
-        facts.append(Fact("Saving", "None", "no baseline" if baseline["cost"] is None else own))
+        facts.append(
+            Fact("Saving", "Not claimed", "no baseline" if baseline["cost"] is None else own)
+        )
     else:
         amount = (
             fixed(saving["cost"]) if saving["percent"] is None else f"{saving['percent']:z.1f}%"

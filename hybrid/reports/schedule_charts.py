@@ -19,6 +19,7 @@ from hybrid.reports.page import Record, number
 
 MOST_TANKS = 60
 MOST_BARS = 20
+FEW_ROWS = 12
 _MOST_PRICE_LINES = 6
 
 
@@ -28,11 +29,13 @@ def timeline(record: Record) -> Figure:
     names = list(runs)
     speeds = [speed for pump in runs.values() for *_, speed in pump if speed is not None]
     varied = any(speed != 1 for speed in speeds)
-    row = 0.3 if len(names) <= 12 else max(0.135, 3.6 / len(names))
+    few = len(names) <= FEW_ROWS
+    row = 0.3 if few else max(0.135, 3.6 / len(names))
     figure, (prices, pumps) = drawing.panels(
         [0.9, max(0.6, row * len(names))],
         left=drawing.margin_for(names),
         right=0.9 if varied else 0.3,
+        gap=0.18 if few else 0.35,
     )
     _draw_prices(record, prices, shaded=pumps)
     shades = LinearSegmentedColormap.from_list("speed", ["#8fc3e8", "#0a3d69"])
@@ -53,7 +56,7 @@ def timeline(record: Record) -> Figure:
         bar = drawing.place(figure, WIDTH - 0.75, 0.3, 0.12, 1.5)
         figure.colorbar(scale, cax=bar, label="Speed")
     _clock_axis(record, pumps)
-    _clock_axis(record, prices, labels=False)
+    _clock_axis(record, prices, labels=not few)  # the lower axis is far away
     return figure
 
 

@@ -20,6 +20,7 @@ from hybrid.reports.page import (
     Tone,
     number,
 )
+from hybrid.results.record import violation_lines
 
 _MOST_VECTOR_POINTS = 600
 RUN_KEYS = (
@@ -53,10 +54,7 @@ def engine_name(record: Record) -> str:
 
 def remarks(record: Record, *own: Remarks) -> list[Remarks]:
     """Broken limits, relaxed ones, a job's own remarks, and the notes."""
-    broken = [
-        f"{violation['message']} {violation.get('remedy') or ''}"
-        for violation in record.get("violations") or []
-    ]
+    broken = violation_lines(record.get("violations") or [])
     relaxed = [entry["message"] for entry in record.get("relaxed") or []]
     return [
         Remarks("Broken limits", broken, "bad"),

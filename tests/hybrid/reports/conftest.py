@@ -7,6 +7,7 @@ import pytest
 
 import hybrid
 from hybrid.examples import copy_example
+from tests.support.quick import QUICK_SURROGATE
 from tests.support.toy_problems import Bowl
 
 MARKUP = "<img/src=x>$a_$&lt</svg>"
@@ -28,7 +29,19 @@ def run_job(tmp_path_factory, wntr_networks):
         text = path.read_text().replace("Main2", MARKUP).replace("High", f"{MARKUP}泵")
         path.write_text(text.replace(" D3 ", f" {MARKUP} "), encoding="utf-8")
     problem, quick = town / "problem.toml", {"workers": 1, "surrogate": "off"}
+    learning = {"workers": 1, "settings": QUICK_SURROGATE}
+    (town / "two.toml").write_text(
+        f"[[scenarios]]\nname = '{MARKUP}'\n[[scenarios]]\ntariff = 'solar-tariff.csv'\n",
+        encoding="utf-8",
+    )
     jobs = {
+        "train": lambda out: hybrid.train(problem, budget=60, out=out, **learning),
+        "whatif": lambda out: hybrid.whatif(
+            problem, model=run("train").folder, demand_factor=1.1, budget=12, out=out, **learning
+        ),
+        "scenarios": lambda out: hybrid.compare_scenarios(
+            problem, town / "two.toml", model=run("train").folder, budget=6, out=out, **learning
+        ),
         "schedule": lambda out: hybrid.schedule(problem, budget=200, out=out, **quick),
         "verify": lambda out: hybrid.verify(
             problem, run("schedule").folder / "schedule.csv", min_pressure=60, out=out

@@ -17,6 +17,9 @@ CHARTS = {
     "reservoir": {"storage", "release", "inflow", "power", "convergence"},
     "tune": {"comparison", "history", "importance"},
     "optimize": {"convergence"},
+    "train": {"surrogate"},
+    "whatif": SCHEDULE,
+    "scenarios": {"comparison"},
 }
 
 
@@ -63,7 +66,9 @@ def test_a_broken_limit_is_not_called_feasible(open_report, run_job):
     assert run_job("verify").violations[0]["message"] in header
 
 
-@pytest.mark.parametrize(("job", "chart"), [("schedule", "schedule"), ("design", None)])
+@pytest.mark.parametrize(
+    ("job", "chart"), [("schedule", "schedule"), ("scenarios", "comparison"), ("design", None)]
+)
 def test_markup_in_an_id_is_shown_as_text(open_report, markup, job, chart):
     page = open_report(job)
     assert page.locator("img, script").count() == 0
@@ -71,8 +76,18 @@ def test_markup_in_an_id_is_shown_as_text(open_report, markup, job, chart):
     assert chart is None or markup in page.locator(f"#{chart} text").all_text_contents()
 
 
-def test_61_pumps_and_32_tanks_are_each_named_legibly(open_report, run_job):
+def test_a_remedy_is_given_once(open_report, run_job):
+    first, second = run_job("large").violations[:2]
+    broken = open_report("large").text_content("aside.bad")
+    assert first["remedy"] == second["remedy"]
+    assert second["message"] in broken
+    assert broken.count(first["remedy"]) == 1
+
+
+@pytest.mark.parametrize(("width", "pitch"), [(1200, 14), (360, 11)])
+def test_61_pumps_and_32_tanks_are_each_named_legibly(open_report, run_job, width, pitch):
     page, record = open_report("large"), run_job("large").record
+    page.set_viewport_size({"width": width, "height": 800})
     tanks = {tank["tank"] for tank in record["tanks"]}
     assert (len(record["schedule"]), len(tanks)) == (61, 32)
     assert tanks <= set(page.locator("#tanks text").all_text_contents())
@@ -81,7 +96,7 @@ def test_61_pumps_and_32_tanks_are_each_named_legibly(open_report, run_job):
     )
     tops = sorted(top for name, top in boxes if name in record["schedule"])
     assert len(tops) == 61
-    assert min(tops[at + 1] - tops[at] for at in range(60)) >= 14
+    assert min(tops[at + 1] - tops[at] for at in range(60)) >= pitch
 
 
 def test_printing_hides_no_row_of_a_long_table(open_report):
@@ -92,7 +107,13 @@ def test_printing_hides_no_row_of_a_long_table(open_report):
     assert page.eval_on_selector_all(".scroll", clipped) == 0
 
 
-@pytest.mark.parametrize("job", ["schedule", "design", "reservoir", "tune", "optimize"])
+def test_a_what_if_shows_the_old_plan_beside_the_new(open_report, run_job):
+    old = run_job("whatif").record["old_plan"]
+    row = open_report("whatif").inner_text("tr:has-text('Keeping the old plan')")
+    assert f"{old['cost']:.2f}" in row
+
+
+@pytest.mark.parametrize("job", sorted(CHARTS.keys() - {"week", "bare", "large"}))
 def test_a_loaded_result_gives_the_same_report(run_job, job):
     result = run_job(job)
     loaded = hybrid.load_result(result.folder)

@@ -1,0 +1,99 @@
+"""What users build on. A release may add to tests/samples/public-api.txt, but never take away."""
+
+import ast
+import dataclasses
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+import wntr
+
+import hybrid
+import solvers
+from hybrid.cli.app import app
+from hybrid.examples import copy_example
+from hybrid.scheduling.options import ScheduleOptions
+from hybrid.search import SearchOptions
+
+PINNED = Path(__file__).parents[1] / "samples" / "public-api.txt"
+
+
+def members(kind):
+    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
+    names = {*vars(kind), *(field.name for field in fields)}
+    return sorted(name for name in names if not name.startswith("_"))
+
+
+def arguments(function):
+    """The signature without its types."""
+    signature = inspect.signature(function)
+    bare = [one.replace(annotation=one.empty) for one in signature.parameters.values()]
+    return signature.replace(parameters=bare, return_annotation=signature.empty)
+
+
+def surface():
+    for name in hybrid.__all__:
+        value = getattr(hybrid, name)
+        if inspect.isclass(value):
+            yield f"class hybrid.{name}({value.__base__.__name__}): {' '.join(members(value))}"
+        else:
+            yield f"hybrid.{name}{arguments(value)}"
+    yield f"problem options: {' '.join(sorted(ScheduleOptions.model_fields))}"
+    yield f"search options: {' '.join(sorted(SearchOptions.model_fields))}"
+    yield f"solvers: {' '.join(solvers.__all__)}"
+    yield f"solver names: {' '.join(sorted(solvers.SOLVERS))}"
+    for name, command in typer.main.get_command(app).commands.items():
+        words = [word for one in command.params for word in (*one.opts, *one.secondary_opts)]
+        yield f"hydroswarm {name} {' '.join(words)}"
+
+
+def test_names_arguments_and_flags_are_as_pinned():
+    assert [line.rstrip() for line in surface()] == PINNED.read_text().splitlines()
+
+
+def test_type_checkers_see_the_same_names():
+    nodes = ast.walk(ast.parse(inspect.getsource(hybrid)))
+    imported = [
+        one.name for node in nodes if isinstance(node, ast.ImportFrom) for one in node.names
+    ]
+    assert sorted(imported) == dir(hybrid)
+    assert not hasattr(hybrid, "shedule")
+
+
+def test_no_public_name_loads_anything_heavy():
+    code = "import sys; from hybrid import *; print(*sys.modules)"
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert not set(run.stdout.split()) & {"torch", "wntr", "pandas", "matplotlib", "optuna"}
+
+
+def test_a_wntr_model_goes_in_and_comes_out_and_nothing_is_printed(tmp_path, capfd, monkeypatch):
+    monkeypatch.chdir(copy_example("schedule", tmp_path))
+    town, reports = wntr.network.WaterNetworkModel("town.inp"), []
+    before = town.to_dict()
+    plan = hybrid.schedule(
+        town, tariff="tariff.csv", surrogate="off", budget=200, workers=1, progress=reports.append
+    )
+    assert plan.feasible
+    assert reports[-1].cost == pytest.approx(plan.cost)
+    assert town.to_dict() == before
+    assert capfd.readouterr() == ("", "")
+    replay = wntr.sim.EpanetSimulator(plan.to_wntr()).run_sim()
+    ends = replay.node["pressure"][list(plan.levels)].iloc[-1]
+    assert ends.tolist() == pytest.approx(plan.levels.iloc[-1].tolist(), abs=0.01)
+
+
+def test_a_design_takes_and_gives_a_wntr_model(tmp_path):
+    district = wntr.network.WaterNetworkModel(copy_example("design", tmp_path) / "district.inp")
+    design = hybrid.design(
+        district, catalog=tmp_path / "catalog.csv", min_pressure=30, budget=60, workers=1
+    )
+    sized = design.to_wntr()
+    millimetres = {name: 1000 * sized.get_link(name).diameter for name in design.pipes.index}
+    assert millimetres == pytest.approx(design.pipes["diameter"].to_dict())
+
+
+if __name__ == "__main__":  # after a deliberate addition
+    PINNED.write_text("".join(f"{line.rstrip()}\n" for line in surface()))
