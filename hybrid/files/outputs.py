@@ -136,6 +136,22 @@ class OutputFolder:
             )
 
 
+def optional_folder(
+    out: str | os.PathLike[str] | None,
+    *,
+    force: bool,
+    resume: bool,
+    inputs: Iterable[object],
+    names: Iterable[str] = _USUAL_NAMES,
+) -> OutputFolder | None:
+    """The folder of a job that may also run without one."""
+    if out is not None:
+        return OutputFolder(out, force=force, resume=resume, inputs=inputs, names=names)
+    if resume:
+        raise InputError("resume needs `out`, the folder that holds the checkpoint.")
+    return None
+
+
 def _write_together(files: Mapping[Path, bytes]) -> None:
     """Replace nothing until every new file is safely on the disk."""
     staged: dict[Path, Path] = {}

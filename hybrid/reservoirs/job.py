@@ -12,7 +12,7 @@ import numpy as np
 
 from hybrid.errors import InputError
 from hybrid.files.options import read_toml, validate
-from hybrid.files.outputs import OutputFolder
+from hybrid.files.outputs import optional_folder
 from hybrid.files.tables import csv_bytes
 from hybrid.reservoirs.balance import UNIT, Balance, check_balance
 from hybrid.reservoirs.exact import solve_exactly
@@ -61,11 +61,7 @@ def reservoir(
     options = validate(SearchOptions, asked | {"seed": seed}, source="Options")
     options.configure()
     inputs = [problem, series_source, settings]
-    if resume and out is None:
-        raise InputError("resume needs out, the folder of the run to go on with.")
-    folder = None
-    if out is not None:
-        folder = OutputFolder(out, force=force, resume=resume, inputs=inputs, names=[RELEASES_FILE])
+    folder = optional_folder(out, force=force, resume=resume, inputs=inputs, names=[RELEASES_FILE])
 
     deadline = started + (options.time_limit or np.inf) / 2
     with catch_interrupts() as interrupt:

@@ -12,7 +12,7 @@ from typing import Any, Literal
 from hybrid.engine import Network, NetworkSource, load_network
 from hybrid.errors import InputError
 from hybrid.files.options import read_toml, validate
-from hybrid.files.outputs import OutputFolder
+from hybrid.files.outputs import optional_folder
 from hybrid.files.tables import csv_bytes
 from hybrid.search import Progress, Search, SearchOptions, run_search
 from hybrid.sizing.catalog import read_catalog
@@ -91,9 +91,7 @@ def design(
     search_options = _search_options(asked | {"scheduler": scheduler, "device": device})
     options = _with_aids(options, search_options)
     inputs = [network, source, sizes, settings]
-    if resume and out is None:
-        raise InputError("resume needs out, the folder of the run to go on with.")
-    folder = None if out is None else OutputFolder(out, force=force, resume=resume, inputs=inputs)
+    folder = optional_folder(out, force=force, resume=resume, inputs=inputs)
 
     given = Network(load_network(source, options.engine), options.engine)
     layout = Layout(given, read_catalog(sizes, given.units), options)
