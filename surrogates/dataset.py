@@ -13,7 +13,7 @@ Array = NDArray[np.float32]
 class Prediction(NamedTuple):
     """What a model expects of a batch of schedules."""
 
-    states: Array  # (n, periods + 1, states); below 0 by as much as a tank lacks
+    states: Array  # (n, periods + 1, states); beyond 0 to 1 by what a tank lacks or refuses
     power: Array  # (n, periods, pumps), never negative
     trouble: Array  # (n, periods), the expected number of troubles
     signals: Array  # (n, periods, signals)

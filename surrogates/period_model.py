@@ -43,6 +43,8 @@ class PeriodModel(nn.Module):
     change_scale: Tensor
     power_scale: Tensor
     demand_centre: Tensor
+    fill_hazard: Tensor
+    start_hazard: Tensor
     to_kinds: Tensor
     from_kinds: Tensor
     kinds: Tensor
@@ -78,6 +80,8 @@ class PeriodModel(nn.Module):
         self.register_buffer("change_scale", torch.ones(states))
         self.register_buffer("power_scale", torch.ones(len(shape.kinds)))
         self.register_buffer("demand_centre", torch.ones(()))
+        self.register_buffer("fill_hazard", torch.zeros(states))
+        self.register_buffer("start_hazard", torch.zeros(len(shape.scheduled)))
         self.register_buffer("kinds", torch.tensor(shape.kinds), persistent=False)
         self.register_buffer("scheduled", torch.tensor(shape.scheduled), persistent=False)
         to_kinds = torch.eye(kinds)[self.kinds[self.scheduled]]
@@ -166,22 +170,26 @@ class PeriodModel(nn.Module):
         drive = self.drive(by_period, period, self.tensor(np.array(demand, np.float32, ndmin=1)))
         if nudges is not None:
             nudging = self.tensor(nudges).unbind()
-        states = [self.tensor(first).expand(n, -1)]
-        hiddens = []
+        current = self.tensor(first).expand(n, -1)
+        states, hiddens = [current], []
         for t, now in enumerate(map(Drive, drive.hidden.unbind(), drive.change.unbind())):
-            change, hidden = self.step(states[-1].clamp(min=0), now)
-            following = torch.addcmul(states[-1], change, self.change_scale)
+            change, hidden = self.step(current.clamp(min=0), now)
+            following = torch.addcmul(current, change, self.change_scale)
             if nudges is not None:
                 following += nudging[t]
-            states.append(following.clamp_(max=1))
+            current = following.clamp(max=1)
+            states.append(following)
             hiddens.append(hidden)
         hidden, path = torch.stack(hiddens), torch.stack(states)
         power, signals = self.read_out(hidden, by_period)
-        reached = path[1:]
+        feared = path
         if doubt is not None:
-            reached = torch.addcmul(reached, (reached - 0.5).sign(), self.tensor(doubt))
-        logits, possible = self.trouble(hidden, by_period, reached.clamp(0, 1))
+            feared = torch.addcmul(path, (path - 0.5).sign(), self.tensor(doubt))
+        logits, possible = self.trouble(hidden, by_period, feared[1:].clamp(0, 1))
         trouble = logits.sigmoid_().mul_(possible).sum(dim=-1)
+        full = (feared * 50 - 49).clamp_(0, 1)  # the last fiftieth of a tank counts in part
+        trouble += full.diff(dim=0).clamp_(min=0) @ self.fill_hazard
+        trouble[1:] += by_period.sign().diff(dim=0).clamp_(min=0) @ self.start_hazard
         parts = (path, power.clamp_(min=0).mul_(self.power_scale), trouble, signals)
         return Prediction(*(part.cpu().numpy().swapaxes(0, 1) for part in parts))
 

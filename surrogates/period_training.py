@@ -12,6 +12,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits, smooth_l1_loss
 
 from surrogates.dataset import Array, Dataset
 from surrogates.device import one_thread
+from surrogates.hazards import hazard_rates
 from surrogates.period_model import PeriodModel
 
 BATCH_ROWS = 256
@@ -31,7 +32,7 @@ class Trainer:
         self._parameters = list(model.parameters())
         self._flat = torch.cat([parameter.detach().flatten() for parameter in self._parameters])
         sizes = [parameter.numel() for parameter in self._parameters]
-        for parameter, part in zip(self._parameters, self._flat.split(sizes), strict=True):
+        for parameter, part in zip(self._parameters, torch.split(self._flat, sizes), strict=True):
             parameter.data = part.view_as(parameter)
         self._mean, self._square = torch.zeros_like(self._flat), torch.zeros_like(self._flat)
         self._steps = 0
@@ -86,6 +87,24 @@ class Trainer:
             gradients = torch.autograd.grad(loss, self._parameters, materialize_grads=True)
             warm = min((step + 1) / 10, 1.0)
             self._adam(gradients, rate * warm * (1 + math.cos(math.pi * step / steps)) / 2)
+
+    @torch.no_grad()
+    @one_thread()
+    def fit_hazards(self, data: Dataset) -> None:
+        """Find out which tanks upset the solver as they fill, and which pumps as they start."""
+        model, troubled = self.model, data.trouble[..., 0]
+        runs, periods = np.nonzero(data.reached & (troubled.cumsum(axis=1) == troubled))
+        after, failed = data.states[runs, periods + 1], ~data.sound[runs, periods]
+        if failed.any():  # their levels mean nothing, so the model says where they were heading
+            after[failed] = self._errors(data, runs[failed], periods[failed])[3].cpu().numpy()
+        fills = (after >= np.where(failed, 0.98, FULL)[:, None]) & (
+            data.states[runs, periods] < FULL
+        )
+        starts = (data.speeds[runs, periods] > 0) > (data.speeds[runs, (periods - 1).clip(0)] > 0)
+        starts = starts @ model.to_kinds.cpu().numpy() > 0
+        rates = model.tensor(hazard_rates(np.hstack([fills, starts]), troubled[runs, periods]))
+        model.fill_hazard.copy_(rates[: model.shape.states])
+        model.start_hazard.copy_(model.to_kinds @ rates[model.shape.states :])
 
     @torch.inference_mode()
     @one_thread()

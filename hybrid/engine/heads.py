@@ -57,7 +57,7 @@ class HeadReader:
                 for scale in (1.0, FOOT):
                     if _close(np.frombuffer(ends) * scale, heads[[0, -1]]):
                         array = (ctypes.c_double * len(heads)).from_address(address + 8)
-                        view = np.frombuffer(array)
+                        view = np.ctypeslib.as_array(array)
                         if _close(view * scale, heads):
                             self.read, self.scale, self.direct = view.copy, scale, True
                             return

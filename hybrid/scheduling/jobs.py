@@ -6,8 +6,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from hybrid.engine import NetworkSource
-from hybrid.errors import InputError
-from hybrid.files.outputs import OutputFolder
+from hybrid.files.outputs import OutputFolder, optional_folder
 from hybrid.scheduling.options import read_problem, split_keywords
 from hybrid.scheduling.planner import Planner
 from hybrid.scheduling.record import schedule_record
@@ -17,7 +16,7 @@ from hybrid.scheduling.setup import Setup
 from hybrid.scheduling.surrogate.model import Model, saved_model
 from hybrid.scheduling.surrogate.saved import MODEL_FILE
 from hybrid.scheduling.verification import Verified, verify_best, verify_schedule
-from hybrid.search import Progress
+from hybrid.search import Progress, catch_interrupts
 
 PathLike = str | os.PathLike[str]
 Kind = TypeVar("Kind", bound=ScheduleResult)
@@ -48,14 +47,15 @@ def schedule(
     folder = open_folder(out, force=force, resume=resume, inputs=inputs)
     setup = Setup(source, stated)
     planner = Planner(setup, searching, saved)
-    search = planner.search(started, folder and folder.checkpoint, resume, progress)
-    verified = verify_best(setup, search.archive)
-    result = make_result(ScheduleResult, setup, verified, planner.summary(search), inputs)
-    files = planner.model_files(search, verified)
-    result.files |= {f"surrogate/{name}": content for name, content in files.items()}
-    result.record["seconds"] = time.monotonic() - started
-    if folder is not None:
-        result.save(folder)
+    search = planner.search(started, folder.checkpoint if folder else None, resume, progress)
+    with catch_interrupts():  # a first Ctrl-C must not lose a search that is done
+        verified = verify_best(setup, search.archive)
+        result = make_result(ScheduleResult, setup, verified, planner.summary(search), inputs)
+        files = planner.model_files(search, verified)
+        result.files |= {f"surrogate/{name}": content for name, content in files.items()}
+        result.record["seconds"] = time.monotonic() - started
+        if folder is not None:
+            result.save(folder)
     return result
 
 
@@ -93,12 +93,8 @@ def verify(
 def open_folder(
     out: PathLike | None, *, force: bool, resume: bool, inputs: list[Any]
 ) -> OutputFolder | None:
-    if out is None:
-        if resume:
-            raise InputError("resume needs `out`, the folder that holds the checkpoint.")
-        return None
     names = ["schedule.csv", "optimized.inp", f"surrogate/{MODEL_FILE}"]
-    return OutputFolder(out, force=force, resume=resume, inputs=inputs, names=names)
+    return optional_folder(out, force=force, resume=resume, inputs=inputs, names=names)
 
 
 def make_result(

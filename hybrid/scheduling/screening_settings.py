@@ -26,6 +26,10 @@ class ScreeningSettings(Settings):
     """At the start of annealing, in costs of one pump running for one period."""
     penalty: float = setting(3.0, least=0.0, tune=Range(1.0, 10.0, log=True))
     """What a lack of water costs while annealing, in multiples of pumping it."""
+    breach: float = setting(0.6, least=0.0, tune=Range(0.0, 2.0))
+    """What a tank's broken limit costs, however small the lack, in those same costs."""
+    leash: float = setting(0.05, least=0.0, tune=Range(0.0, 0.2))
+    """What each change to a simulated schedule costs, as it makes the prediction less sure."""
     risk: float = setting(1.0, least=0.0, tune=Range(0.2, 5.0, log=True))
     """What an expected warning or failure costs, in costs of all pumps running for one period."""
     cushion: float = setting(1.0, least=0.0, tune=Range(0.0, 3.0))

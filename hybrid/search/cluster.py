@@ -42,7 +42,7 @@ class ClusterPool(Pool):
         except ImportError:
             raise InputError("--scheduler needs Dask: pip install 'hydroswarm[dask]'.") from None
         try:
-            distributed.comm.get_address_host_port(address)
+            distributed.comm.addressing.get_address_host_port(address)
         except ValueError:  # found by the client, it would leave a thread that hangs on exit
             raise InputError(
                 f"--scheduler must look like tcp://HOST:PORT, not {hide_password(address)}."

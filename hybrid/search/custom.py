@@ -12,7 +12,7 @@ import numpy as np
 
 from hybrid.errors import InputError
 from hybrid.files.options import validate
-from hybrid.files.outputs import OutputFolder
+from hybrid.files.outputs import optional_folder
 from hybrid.files.tables import csv_bytes
 from hybrid.results import Result
 from hybrid.search.loop import run_search
@@ -63,8 +63,6 @@ def optimize(
             "optimize needs an instance of a Problem subclass with a `space`, such as a "
             f"ChoiceSpace or a BoxSpace; got {problem!r}."
         )
-    if resume and out is None:
-        raise InputError("resume needs `out`, the folder that holds the checkpoint.")
     given = {
         "solver": solver,
         "settings": settings,
@@ -75,9 +73,7 @@ def optimize(
         "scheduler": scheduler,
     }
     options = validate(SearchOptions, given, source="optimize")
-    folder = None
-    if out is not None:
-        folder = OutputFolder(out, force=force, resume=resume, inputs=[settings], names=[PLAN_FILE])
+    folder = optional_folder(out, force=force, resume=resume, inputs=[settings], names=[PLAN_FILE])
     with closing(problem):
         search = run_search(
             problem,

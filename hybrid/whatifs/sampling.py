@@ -19,6 +19,7 @@ from surrogates.dataset import Dataset
 
 _HELD_OUT_EVERY = 7  # whole rounds, so that no held-out run has a near twin in training
 _CUSHION = 0.015  # of a tank's depth
+_URGENCY = 2.0  # one walk leaves no time to adapt it
 _POOL = 400
 
 
@@ -42,7 +43,7 @@ class Sampler:
     def round(self, workers: Workers, count: int) -> int:
         """Simulate up to `count` schedules, and say how many it was."""
         settings, rng = self.settings, self.rng
-        variant = draw_variant(self.setup, self.observer, rng)
+        variant = draw_variant(self.setup, self.observer, self.rounds, rng)
         plans = self._good_plans(variant, count)
         rows = ConditionsProblem.rows(plans, variant.options.demand_factor, variant.initial_levels)
 
@@ -87,7 +88,8 @@ class Sampler:
 
     def _good_plans(self, variant: Setup, count: int) -> Plans:
         space, rng = variant.space, self.rng
-        refiner = Refiner(Forecaster(variant, self.observer, self.learner.model), self.settings)
+        forecaster = Forecaster(variant, self.observer, self.learner.model)
+        refiner = Refiner(forecaster, self.settings, np.full(len(self.observer.depths), _URGENCY))
         known = space.repair(self.pool, rng)
         starts = np.resize(known[refiner.score(known).argsort()], (refiner.chains, space.size))
         errors = np.full(len(self.observer.depths), _CUSHION)

@@ -11,7 +11,7 @@ from pydantic import Field
 from hybrid.engine import NetworkSource
 from hybrid.errors import InputError
 from hybrid.files.options import Options, read_toml, validate
-from hybrid.files.outputs import OutputFolder
+from hybrid.files.outputs import optional_folder
 from hybrid.files.tables import csv_bytes
 from hybrid.results import Result
 from hybrid.scheduling.jobs import PathLike, open_folder
@@ -61,9 +61,7 @@ def compare_scenarios(
         old_plan,
         *(f for s in stated.values() for f in s.files()),
     ]
-    if out is None and resume:
-        raise InputError("resume needs `out`, the folder that holds the checkpoint.")
-    folder = out and OutputFolder(out, force=force, resume=resume, inputs=inputs, names=[TABLE])
+    folder = optional_folder(out, force=force, resume=resume, inputs=inputs, names=[TABLE])
     # A fault in the last scenario should not wait until all the others have run.
     fingerprints = []
     for name, problem in stated.items():
@@ -87,9 +85,7 @@ def compare_scenarios(
                 folder.path / place, force=force or resume, resume=again, inputs=inputs
             )
         planner, old = prepare(source, problem, searching, saved, old_plan)
-        result = answer(planner, old, inputs, began, own and own.checkpoint, again, progress)
-        if own is not None:
-            result.save(own)
+        result = answer(planner, old, inputs, began, own, again, progress)
         rows.append(_row(name, place, result))
         if result.interrupted:
             reason = "interrupted"

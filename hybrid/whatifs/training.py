@@ -57,7 +57,7 @@ def train(
         raise InputError(f"Training needs a budget of at least {LEAST_BUDGET} simulations.")
     extending = Path(out, MODEL_FILE).exists() and not force
     saved = SavedModel.load(out) if extending else None
-    source, stated = read_problem(network, keywords, saved and saved.options())
+    source, stated = read_problem(network, keywords, saved.options() if saved else None)
     inputs = [network, source, *([] if extending else stated.files())]
     replace = force or (extending and not Path(out, "checkpoint").exists())
     folder = OutputFolder(out, force=replace, resume=resume, inputs=inputs, names=FILES)

@@ -31,13 +31,15 @@ def with_levels(setup: Setup, levels: Floats, demand_factor: float) -> Setup:
     return variant
 
 
-def draw_variant(setup: Setup, observer: Observer, rng: np.random.Generator) -> Setup:
-    factor, shares = setup.options.demand_factor, observer.scaled(setup.initial_levels)
-    if rng.random() < 0.7:
-        factor *= 1 + DEMAND_RANGE * rng.uniform(-1, 1)
-    if rng.random() < 0.6:
+def draw_variant(setup: Setup, observer: Observer, number: int, rng: np.random.Generator) -> Setup:
+    """Demands and levels swing at two unrelated rates, so that a few variants span both ranges."""
+    swing = np.cos(2.4 * (number - 1))
+    factor = setup.options.demand_factor * float(1 + DEMAND_RANGE * swing * abs(swing))
+    shares = observer.scaled(setup.initial_levels)
+    if number % 3 != 1:
         # Tanks tend to be low or high together, and low is what people ask about.
-        shift = np.clip(rng.uniform(-1, 0.5) + rng.normal(0, 0.35, len(shares)), -1, 1)
+        together = -0.25 - 0.75 * np.sin(1.3 * (number - 1))
+        shift = np.clip(together + rng.normal(0, 0.35, len(shares)), -1, 1)
         shares = shares + LEVEL_RANGE * shift * np.where(shift < 0, shares, 1 - shares)
     variant = with_levels(setup, observer.floors + shares * observer.depths, factor)
     if rng.random() < 0.5:

@@ -2,13 +2,13 @@
 
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hybrid.engine import NetworkSource
 from hybrid.engine.simulator import Floats
+from hybrid.files.outputs import OutputFolder
 from hybrid.scheduling.jobs import PathLike, make_result, open_folder
 from hybrid.scheduling.options import ScheduleOptions, read_problem, split_keywords
 from hybrid.scheduling.planner import Planner
@@ -19,7 +19,7 @@ from hybrid.scheduling.setup import Setup
 from hybrid.scheduling.surrogate.model import Model, saved_model
 from hybrid.scheduling.surrogate.saved import SavedModel
 from hybrid.scheduling.verification import Verified, verify_best, verify_schedule
-from hybrid.search import Progress, SearchOptions
+from hybrid.search import Progress, SearchOptions, catch_interrupts
 
 BUDGET = 50
 BUDGET_OUTSIDE_RANGE = 250
@@ -54,10 +54,7 @@ def whatif(
     planner, old = prepare(source, stated, searching, saved, old_plan)
     if source is network and (kept := sorted(saved.options().model_fields_set - keywords.keys())):
         planner.notes.append(f"As when the model was trained: {', '.join(kept)}.")
-    result = answer(planner, old, inputs, started, folder and folder.checkpoint, resume, progress)
-    if folder is not None:
-        result.save(folder)
-    return result
+    return answer(planner, old, inputs, started, folder, resume, progress)
 
 
 def prepare(
@@ -76,9 +73,7 @@ def prepare(
         planner.screen.settings = ScreeningSettings().updated(searching.screening)
     old = saved.best[0].copy() if old_plan is None else read_speeds(setup, old_plan)
     for speeds, pump in zip(old, setup.pumps, strict=True):
-        speeds[list(pump.rules.forced_off)] = (
-            0  # a pump that is out does not run, whatever the plan
-        )
+        speeds[list(pump.rules.forced_off)] = 0  # a pump that is out does not run
     return planner, old
 
 
@@ -87,20 +82,24 @@ def answer(
     old_speeds: Floats,
     inputs: list[Any],
     started: float,
-    checkpoint: Path | None,
+    folder: OutputFolder | None,
     resume: bool,
     progress: Callable[[Progress], None] | None,
 ) -> WhatIfResult:
+    search = planner.search(started, folder.checkpoint if folder else None, resume, progress)
     setup = planner.setup
-    search = planner.search(started, checkpoint, resume, progress)
-    new = verify_best(setup, search.archive)
-    old = new if np.array_equal(new.speeds, old_speeds) else verify_schedule(setup, old_speeds)
-    if old.feasible and not (new.feasible and new.cost < old.cost):
-        new = old
-        planner.notes.append("The old plan holds, and no cheaper one was found.")
-    more = planner.summary(search) | {"old_plan": _describe(setup, old)}
-    result = make_result(WhatIfResult, setup, new, more, inputs)
-    result.record["seconds"] = time.monotonic() - started
+    with catch_interrupts():  # a first Ctrl-C must not lose a search that is done
+        new = old = verify_best(setup, search.archive)
+        if not np.array_equal(new.speeds, old_speeds):
+            old = verify_schedule(setup, old_speeds)
+        if old.feasible and not (new.feasible and new.cost < old.cost):
+            new = old
+            planner.notes.append("The old plan holds, and no cheaper one was found.")
+        more = planner.summary(search) | {"old_plan": _describe(setup, old)}
+        result = make_result(WhatIfResult, setup, new, more, inputs)
+        result.record["seconds"] = time.monotonic() - started
+        if folder is not None:
+            result.save(folder)
     return result
 
 

@@ -21,7 +21,7 @@ class Walk(NamedTuple):
         """Each chain's best from the cooler half of its walk."""
         half = len(self.scores) // 2
         steps = half + self.scores[half:].argmin(axis=0)
-        return self.plans[steps, np.arange(len(steps))]
+        return np.asarray(self.plans[steps, np.arange(len(steps))])
 
 
 def anneal(

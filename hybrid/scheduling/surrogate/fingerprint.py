@@ -60,7 +60,8 @@ def describe(setup: Setup) -> Description:
     note(
         "the", "horizon (--hours, --period-minutes)", [setup.horizon.period, setup.horizon.periods]
     )
-    note("the", "order of the tanks and pumps", [x.id for x in (*network.tanks, *network.pumps)])
+    order = [tank.id for tank in network.tanks] + [pump.id for pump in network.pumps]
+    note("the", "order of the tanks and pumps", order)
     for pump in setup.pumps:
         note("the scheduling (speeds, bypass) of", pump.id, [pump.speeds, pump.bypass])
     return {kind: {k: _digest(v) for k, v in named.items()} for kind, named in items.items()}

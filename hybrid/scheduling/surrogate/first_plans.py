@@ -4,6 +4,8 @@ import numpy as np
 
 from solvers import Plans, ScheduleSpace
 
+_BOLD_PUMPS = 12
+
 
 def first_plans(
     space: ScheduleSpace, starts: Plans | None, count: int, rng: np.random.Generator
@@ -12,7 +14,8 @@ def first_plans(
     random = space.sample(rng, count)
     if starts is None:
         return random
-    boldness = np.linspace(0.1, 0.6, count)
+    # The more pumps, the likelier that some change cuts a zone off and spoils the whole run.
+    boldness = np.linspace(0.1, 0.6, count) * min(_BOLD_PUMPS / len(space.pumps), 1) ** 0.5
     rows = space.rows(starts[rng.integers(len(starts), size=count)]).copy()
     swapped = rng.random(rows.shape[:2]) < boldness[:, None] / 2
     rows[swapped] = space.rows(random)[swapped]

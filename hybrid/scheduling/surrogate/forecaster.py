@@ -1,14 +1,15 @@
 """What the surrogate says of schedules, in the terms of the problem's own limits and charges."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hybrid.engine.simulator import Floats
-from hybrid.scheduling.limits import EndLevelLimit, LevelLimit
+from hybrid.scheduling.limits import EndLevelLimit, LevelLimit, Limit
 from hybrid.scheduling.operation import Operation
 from hybrid.scheduling.setup import Setup
 from hybrid.scheduling.surrogate.observations import Observer
+from solvers.scores import Flags
 from surrogates.dataset import Array, Prediction
 from surrogates.period_model import PeriodModel
 
@@ -19,6 +20,7 @@ _OTHER_CUSHION = 0.002
 class Verdict(NamedTuple):
     cost: Floats
     shortfall: Floats  # from all limits; 0 where all are predicted to hold
+    breaches: Floats  # roughly, the expected number of broken limits on tanks
     risk: Floats  # the expected number of warnings and failures
 
 
@@ -45,12 +47,12 @@ class Forecaster:
         if cushions is not None:
             doubt = np.zeros((len(speeds), len(self.first)), np.float32)
             doubt[:, : self.tanks] = cushions
-        by_period = speeds.swapaxes(1, 2)
+        by_period: Any = speeds.swapaxes(1, 2)
         return self.model.roll_out(by_period, self.first, self.demand * case, nudges, doubt)
 
     def operation(self, found: Prediction, speeds: Floats) -> Operation:
         # Arrays keep the model's memory order, periods first, in which sums over time are quick.
-        power = np.zeros((len(self._times), len(speeds), found.power.shape[2]), np.float32)
+        power: Any = np.zeros((len(self._times), len(speeds), found.power.shape[2]), np.float32)
         power[:-1] = found.power.swapaxes(0, 1)
         total = (power @ np.ones(power.shape[2], np.float32)).T
         total[:, :-1] /= 1 - np.clip(found.signals[..., 2], 0, 0.9)
@@ -61,7 +63,7 @@ class Forecaster:
             power=power.swapaxes(0, 1),
             total_power=total,
             speeds=speeds,
-            pressure_margins=found.signals[..., :2],
+            pressure_margins=found.signals[..., :2].astype(float),
         )
 
     def judge(
@@ -82,8 +84,17 @@ class Forecaster:
             )
             for number, case in enumerate(self.setup.demand_cases)
         ]
-        _, shortfall, risk = np.sum(verdicts, axis=0)
-        return Verdict(verdicts[0].cost, shortfall, risk)
+        return Verdict(verdicts[0].cost, *np.sum(verdicts, axis=0)[1:])
+
+    def short_tanks(self, speeds: Floats, nudges: Array | None = None) -> Flags:
+        """(plans, tanks): where some limit on a tank is predicted to break."""
+        short = np.zeros((len(speeds), self.tanks), dtype=bool)
+        for number, case in enumerate(self.setup.demand_cases):
+            operation = self.operation(self.predict(speeds, nudges, case), speeds)
+            for limit in self._limits(under_margin=number > 0):
+                if isinstance(limit, LevelLimit | EndLevelLimit):
+                    short[:, limit.tanks] |= np.asarray(limit.shortfalls(operation, 0.0)) > 0
+        return short
 
     def weigh(
         self,
@@ -95,14 +106,16 @@ class Forecaster:
     ) -> Verdict:
         operation = self.operation(found, speeds)
         weights = np.ones(self.tanks) if weights is None else weights
-        shortfall = np.zeros(len(speeds))
-        for limit in self.setup.limits:
-            if under_margin and not limit.under_margin:
-                continue
+        shortfall, breaches = np.zeros((2, len(speeds)))
+        for limit in self._limits(under_margin):
             if isinstance(limit, LevelLimit | EndLevelLimit):
                 cushion = 0.0 if cushions is None else cushions[:, limit.tanks]
                 if (short := limit.shortfalls(operation, cushion)) is not None:
                     shortfall += short @ weights[limit.tanks]
+                    breaches += np.minimum(short / (cushion + _OTHER_CUSHION), 1).sum(axis=1)
             elif (short := limit.shortfalls(operation, _OTHER_CUSHION)) is not None:
                 shortfall += _OTHER_WEIGHT * short.sum(axis=1)
-        return Verdict(self.setup.cost(operation), shortfall, found.trouble.sum(axis=1))
+        return Verdict(self.setup.cost(operation), shortfall, breaches, found.trouble.sum(axis=1))
+
+    def _limits(self, under_margin: bool) -> list[Limit]:
+        return [limit for limit in self.setup.limits if limit.under_margin or not under_margin]

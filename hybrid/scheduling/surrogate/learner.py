@@ -32,6 +32,7 @@ class Learner:
             self.trainer.calibrate(simulations)
         else:
             self.data = Dataset.join([self.data, simulations])
+        self.trainer.fit_hazards(self.data)
         return range(len(self.data) - len(simulations), len(self.data))
 
     def train(

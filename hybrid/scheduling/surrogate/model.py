@@ -64,7 +64,7 @@ class Model:
         tanks = setup.network.tanks
         return Predictions(
             setup.cost(found).astype(float),
-            np.maximum(found.levels, [tank.min_level for tank in tanks]),
+            found.levels.clip([t.min_level for t in tanks], [t.max_level for t in tanks]),
             [tank.id for tank in tanks],
             saved.outside_range(setup),
         )

@@ -17,7 +17,8 @@ centimetres of their limits, so bold chains find them and careful ones find what
 def pick(walk: Walk, archive: Archive, count: int) -> tuple[Plans, list[int]]:
     """The best unseen plans of each degree of caution in turn, and the chain of each."""
     chains = walk.scores.shape[1]
-    most = max(2, -(-count // chains))  # from one chain, whose plans are much alike
+    # The plans of one chain are much alike, and tend to fail together.
+    most = max(min(chains // count, 2), -(-count // chains))
     plans = walk.plans.reshape(-1, walk.plans.shape[2])
     order = walk.scores.ravel().argsort(kind="stable")
     queues = [iter(order[order % chains % len(CAUTIONS) == c]) for c in range(len(CAUTIONS))]

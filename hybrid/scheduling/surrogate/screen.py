@@ -42,7 +42,7 @@ class ScheduleScreen(Screen):
         options: SearchOptions,
         saved: SavedModel | None = None,
     ) -> None:
-        self.problem, self.setup, self.space = problem, problem.setup, problem.space
+        self.problem, self.setup, self.space = problem, problem.setup, problem.setup.space
         self.observer, self.settings, self.options, self.saved = observer, settings, options, saved
         self.rng = np.random.default_rng([options.seed, 2])
         self.accuracy = Accuracy(observer.depths)
@@ -50,6 +50,7 @@ class ScheduleScreen(Screen):
         self.plans, self.rows = empty, np.empty(0, np.intp)  # simulated, and their rows of data
         self.scores = Scores(np.empty(0), np.empty(0))
         self.chains = self.jumped = self.told = empty
+        self.urgency = np.ones(len(observer.depths))
         self.rounds = self.plain_rounds = self.stalled = 0
         self._nudges: dict[bytes, Array] = {}
         self._screened = True
@@ -149,7 +150,10 @@ class ScheduleScreen(Screen):
         rounds = {"rounds": self.rounds, "plain_rounds": self.plain_rounds}
         return self.accuracy.summary() | rounds | {"settings": self.settings.as_dict()}
 
-    _KEPT = ("plans", "rows", "chains", "jumped", "told", "rounds", "plain_rounds", "stalled")
+    _KEPT = (
+        *("plans", "rows", "chains", "jumped", "told", "urgency"),
+        *("rounds", "plain_rounds", "stalled"),
+    )
 
     def state(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._KEPT} | {
@@ -172,7 +176,7 @@ class ScheduleScreen(Screen):
     def _refiner(self) -> Refiner:
         from hybrid.scheduling.surrogate.refining import Refiner
 
-        return Refiner(self.learner.forecaster, self.settings)
+        return Refiner(self.learner.forecaster, self.settings, self.urgency)
 
     def _train(self, steps: int, rate: float, newest: range = range(0)) -> None:
         recent, elites = self.rows[-4 * self.settings.batch :], self.rows[self.scores.order()[:32]]
@@ -191,16 +195,18 @@ class ScheduleScreen(Screen):
     def _polish(self, refiner: Refiner, archive: Archive, count: int) -> Plans:
         """Cool the chains, each corrected by its nearest simulation, and pick unseen plans."""
         nudges, data, best = None, self.learner.data, None
+        simulated = np.zeros(len(self.chains), dtype=bool)
         if len(self.plans) and data is not None:
             some = max(len(self.chains) // 4, 1)
             elites = self.plans[self.scores.order()[:some]]
             self._replace_worst(refiner, np.concatenate([elites, self.jumped[: some // 2]]))
             starts = self.space.canonical(self.chains)
             nearest = [(self.plans != start).sum(axis=1).argmin() for start in starts]
+            simulated = (self.plans[nearest] == starts).all(axis=1)
             nudges = self.learner.trainer.residuals(data[self.rows[nearest]])
             best = self.scores.cost[self.scores.feasible].min(initial=np.inf)
         steps = self.settings.refining_steps // 3
-        walk = refiner.polish(self.chains, steps, self.accuracy.errors, self.rng, nudges)
+        walk = refiner.polish(self.chains, steps, self.accuracy.errors, self.rng, nudges, simulated)
         self.chains = walk.best_of_chains()
         plans, chains = pick(walk, archive, count)
         self._nudges = {}
@@ -235,4 +241,4 @@ class ScheduleScreen(Screen):
         predicted, exact = (
             s[:, -1, : forecaster.tanks] for s in (found.states, simulated.states[sound])
         )
-        self.accuracy.record(costs, (np.maximum(predicted, 0), exact))
+        self.accuracy.record(costs, (predicted.clip(0, 1), exact.astype(float)))
