@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hybrid.cli import benchmark, design, example, report, reservoir, schedule, tune, whatif
+from hybrid.cli import benchmark, design, example, report, reservoir, schedule, speed, tune, whatif
 from hybrid.cli.display import EXIT_BAD_INPUT, EXIT_INTERRUPTED, complain, say
 from hybrid.errors import HydroswarmError
 
@@ -58,7 +58,7 @@ def _with_exit_codes(command: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
-for _module in (schedule, whatif, design, reservoir, tune, report, example, benchmark):
+for _module in (schedule, whatif, design, reservoir, tune, report, example, benchmark, speed):
     for _command in _module.COMMANDS:
         app.command()(_with_exit_codes(_command))
 

@@ -1,0 +1,92 @@
+"""What one evaluation costs: exactly, and on the surrogate."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import partial
+from statistics import median
+
+import numpy as np
+from scipy.stats import spearmanr
+
+from hybrid.benchmarks.case import load_case
+from hybrid.benchmarks.speed.bench import Bench, Measured, bare_seconds
+from hybrid.benchmarks.speed.timing import bare_run, setup_of
+from hybrid.engine import Project
+from hybrid.scheduling.problem import ScheduleProblem
+from hybrid.scheduling.setup import Setup
+from hybrid.scheduling.surrogate.learner import Learner
+from hybrid.scheduling.surrogate.observations import Observer
+from hybrid.scheduling.surrogate.saved import SavedModel
+from hybrid.search import SearchOptions, open_workers
+from solvers import Plans
+from surrogates.dataset import Dataset
+
+_SECONDS = 6.0
+_ROLLOUTS = 256
+_NEARBY = 60
+
+
+def evaluation(bench: Bench) -> Iterator[Measured]:
+    """Both sides of each ratio take turns, so that a noisy machine slows them alike."""
+    for case in map(load_case, ("van-zyl", "richmond", "net6")):
+        setup, speeds = setup_of(case), bench.best_speeds(case)
+        plan, ratios, began = setup.nearest_plans(speeds[None]), [], time.monotonic()
+        with Project(setup.export(speeds)) as project, closing(ScheduleProblem(setup)) as problem:
+            while len(ratios) < 7 or time.monotonic() - began < _SECONDS:
+                ratios.append(_seconds(partial(problem.evaluate, plan)) / bare_run(project))
+        yield Measured(f"{case.benchmark.name}: one exact evaluation", median(ratios), "bare runs")
+        if case.benchmark.name == "richmond":
+            plans = _nearby(setup, plan, 48, set())
+            with (
+                open_workers(problem, SearchOptions(workers=1)) as one,
+                open_workers(problem, SearchOptions(workers=2)) as two,
+            ):
+                pair = [partial(workers.evaluate, plans) for workers in (one, two)]
+                gain = median(_seconds(pair[0]) / _seconds(pair[1]) for _ in range(5))
+            yield Measured("richmond: two workers", gain, "times one")
+
+
+def rollouts(bench: Bench) -> Iterator[Measured]:
+    """The surrogate that a default run leaves, on unseen schedules around that run's plan."""
+    for case in map(load_case, ("richmond", "net6")):
+        name, setup = case.benchmark.name, setup_of(case)
+        saved, observer = SavedModel.load(bench.result_folder(case)), Observer(setup)
+        learner = Learner(setup, observer, hidden=saved.hidden, seed=0, device="cpu")
+        learner.load(saved.weights, None)
+        seen = setup.space.canonical(setup.nearest_plans(saved.simulations.speeds.swapaxes(1, 2)))
+        plans = _nearby(setup, setup.nearest_plans(saved.best[:1]), _NEARBY, set(map(bytes, seen)))
+        with open_workers(ScheduleProblem(setup, observer), SearchOptions()) as workers:
+            exact = workers.evaluate(plans)
+        runs = Dataset.join([cases[0] for cases in exact.details or []])
+        forecaster, speeds = learner.forecaster, setup.speeds(plans)
+        forecaster.first, sound = runs.states[0, 0], runs.sound.all(axis=1)
+
+        judge = partial(forecaster.judge, np.resize(speeds, (_ROLLOUTS, *speeds.shape[1:])))
+        each = median(_seconds(judge) for _ in range(100)) / _ROLLOUTS
+        rate = bare_seconds(setup.export(saved.best[0])) / each
+        yield Measured(f"{name}: rollouts, with cost and limits", rate, "times EPANET's rate")
+        found, scores = forecaster.judge(speeds[sound]), exact.scores[sound]
+        yield Measured(f"{name}: held-out schedules that EPANET solves", int(sound.sum()), "")
+        for what, pair in (
+            ("cost", (found.cost, scores.cost)),
+            ("violation", (found.shortfall, scores.violation)),
+        ):
+            yield Measured(f"{name}: rank correlation of {what}", spearmanr(*pair).statistic, "")
+
+
+def _nearby(setup: Setup, plan: Plans, count: int, seen: set[bytes]) -> Plans:
+    """Different schedules, one to four moves from a plan."""
+    rng, space = np.random.default_rng(0), setup.space
+    plans = np.repeat(plan, 4 * count, axis=0)
+    for move in range(4):
+        moving = np.arange(len(plans)) % 4 >= move
+        plans[moving] = space.neighbours(plans[moving], rng)
+    new = {bytes(one): one for one in space.canonical(plans) if bytes(one) not in seen}
+    return np.array(list(new.values())[:count])
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began

@@ -1,0 +1,39 @@
+"""Runs the measurements, and saves each part's figures."""
+
+import csv
+import io
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from hybrid.benchmarks.speed.bench import Bench, Measured
+from hybrid.benchmarks.speed.evaluation import evaluation, rollouts
+from hybrid.benchmarks.speed.race import auto, net6, richmond
+from hybrid.benchmarks.speed.scaling import scaling
+from hybrid.benchmarks.speed.whatifs import whatifs
+from hybrid.files.options import validate
+from hybrid.files.outputs import OutputFolder
+from hybrid.search.options import SearchOptions, available_cores
+
+PARTS = {
+    part.__name__: part for part in (richmond, net6, auto, evaluation, rollouts, whatifs, scaling)
+}
+
+
+def measure(
+    parts: Sequence[str], out: Path, seeds: int, allowance: float, workers: int | None
+) -> Iterator[tuple[str, Measured]]:
+    workers = validate(SearchOptions, {"workers": workers}, source="speed").workers
+    folder = OutputFolder(out, force=True, names=[f"{part}.csv" for part in parts])
+    bench = Bench(folder, seeds, workers or available_cores(), allowance)
+    folder.claim()
+    try:
+        for part in parts:
+            table = io.StringIO()
+            rows = csv.writer(table, lineterminator="\n")
+            rows.writerow(Measured._fields)
+            for figure in PARTS[part](bench):
+                rows.writerow(figure)
+                yield part, figure
+            folder.write({f"{part}.csv": table.getvalue().encode()})
+    finally:
+        folder.close(finished=False)

@@ -1,0 +1,85 @@
+"""What-ifs from a trained model, beside a full search of the same scenario."""
+
+import dataclasses
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+from hybrid.benchmarks.case import Case, load_case
+from hybrid.benchmarks.speed.bench import Bench, Measured, bare_seconds
+from hybrid.benchmarks.speed.timing import Timed, median_cost, setup_of
+from hybrid.scheduling.setup import Setup
+from hybrid.scheduling.surrogate.model import Model, load_model
+from hybrid.whatifs.training import train
+from hybrid.whatifs.whatif import whatif
+
+# Cheap around noon and dear in the evening, unlike either network's own.
+_SOLAR_TARIFF = b"time,price\n00:00,0.06\n10:00,0.02\n16:00,0.12\n21:00,0.06\n"
+_LOWER = 0.8  # of the water that each tank starts with
+_PUMP_OUT = {"richmond": "2A", "c-town": "PU2"}  # busy ones, with another beside them
+
+
+def whatifs(bench: Bench) -> Iterator[Measured]:
+    """Each what-if runs in this process, with the model loaded."""
+    for case in map(load_case, _PUMP_OUT):
+        name, setup = case.benchmark.name, setup_of(case)
+        folder = bench.folder.path / "models" / name
+        training = bench.once(f"{name}-train", partial(_train, bench, case, folder))
+        yield Measured(f"{name}: training on {training.simulations}", training.seconds, "s")
+        model, bare = load_model(folder), bare_seconds(setup.export(bench.best_speeds(case)))
+        for label, changed in scenarios(case, setup).items():
+            full = bench.run(changed, label=label)
+            quick = [
+                bench.once(
+                    f"{name}-{label}-whatif-{seed}", partial(_ask, bench, changed, model, seed)
+                )
+                for seed in range(bench.seeds)
+            ]
+            seconds = median(run.seconds for run in quick)
+            yield Measured(f"{name}, {label}: cost of the full run", median_cost([full]), "")
+            yield Measured("  median cost of the what-if", median_cost(quick), "")
+            yield Measured("  most simulations", max(run.simulations for run in quick), "")
+            yield Measured("  time", seconds / full.seconds, "of the full run's")
+            yield Measured("  time", seconds / bare, "bare runs")
+
+
+def scenarios(case: Case, setup: Setup) -> dict[str, Case]:
+    benchmark = case.benchmark
+    levels = {
+        tank.id: float(np.round(tank.min_level + _LOWER * (level - tank.min_level), 3))
+        for tank, level in zip(setup.network.tanks, setup.initial_levels, strict=True)
+    }
+
+    def changed(**rules: Any) -> Case:
+        return Case(
+            dataclasses.replace(benchmark, rules={**benchmark.rules, **rules}), case.contents
+        )
+
+    priced = dataclasses.replace(benchmark, files={**benchmark.files, "tariff": "solar.csv"})
+    return {
+        "tariff": Case(priced, {**case.contents, "solar.csv": _SOLAR_TARIFF}),
+        "demand": changed(demand_factor=1.1),
+        "pump-out": changed(pump_out=[_PUMP_OUT[benchmark.name]]),
+        "levels": changed(initial_levels=levels),
+    }
+
+
+def _train(bench: Bench, case: Case, folder: Path) -> Timed:
+    with case.arguments() as problem:
+        record = train(**problem, out=folder, force=True, workers=bench.workers).record
+    return Timed(None, record["simulations"], record["seconds"], [])
+
+
+def _ask(bench: Bench, case: Case, model: Model, seed: int) -> Timed:
+    with case.arguments() as problem:
+        began = time.monotonic()
+        result = whatif(**problem, model=model, seed=seed, workers=bench.workers)
+        seconds = time.monotonic() - began
+    return Timed(
+        result.cost if result.feasible else None, result.record["simulations"], seconds, []
+    )
