@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, NoReturn
 
 import typer
 
+from hybrid.violations import violation_lines
+
 if TYPE_CHECKING:
     from hybrid.results import Result
     from hybrid.search import Progress
@@ -70,8 +72,6 @@ def progress_bar(label: str = "Searching") -> Iterator[Callable[["Progress"], No
 
 def finish(result: "Result") -> NoReturn:
     """Print a result's notes and violations, and exit with the code that it calls for."""
-    from hybrid.results.record import violation_lines
-
     for note in result.notes:
         say(f"Note: {note}")
     for line in violation_lines(result.violations[:_MOST_VIOLATIONS]):

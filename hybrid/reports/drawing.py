@@ -128,7 +128,7 @@ def value_axis(axes: Axes, label: str, *, ticks: int = 5) -> None:
 
 
 def count_axis(axes: Axes) -> None:
-    axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(tick_numbers())
 
 

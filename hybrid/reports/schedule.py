@@ -68,7 +68,7 @@ def schedule_page(record: Record) -> Page:
         search.search_section(record, reference=("Own controls", record["baseline"]["cost"])),
         search.settings_section(record),
     ]
-    remarks = search.remarks(record, _old_breaches(record), _cautions(record))
+    remarks = search.remarks(record, _scenario(record), _old_breaches(record), _cautions(record))
     subject = file_name(record["network"])
     return Page(_TITLES[record["job"]], subject, verdict, tone, _facts(record), remarks, sections)
 
@@ -103,6 +103,19 @@ def _facts(record: Record) -> list[Fact]:
     peak = f"peak {number(record['peak_kw'], 'kW', digits=3)}"
     facts.append(Fact("Energy", number(record["energy_kwh"], "kWh", digits=3), peak))
     return [*facts, *search.search_facts(record)]
+
+
+def _scenario(record: Record) -> Remarks:
+    """What was asked, without which a what-if's answer means little."""
+    problem = record["problem"]
+    items = [f"Pump out: {outage}." for outage in problem["pump_out"]]
+    if problem["demand_factor"] != 1:
+        items.append(f"Every demand is multiplied by {problem['demand_factor']:g}.")
+    for tank, level in problem["initial_levels"].items():
+        items.append(f"Tank {tank} starts at {number(level, record['units']['level'])}.")
+    if problem["tariff"] and record["job"] == "whatif":
+        items.append(f"The tariff is {file_name(problem['tariff'])}.")
+    return Remarks("Scenario", items)
 
 
 def _cautions(record: Record) -> Remarks:

@@ -20,7 +20,7 @@ from hybrid.reports.page import (
     Tone,
     number,
 )
-from hybrid.results.record import violation_lines
+from hybrid.violations import violation_lines
 
 _MOST_VECTOR_POINTS = 600
 RUN_KEYS = (

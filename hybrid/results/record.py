@@ -4,7 +4,7 @@ import datetime as dt
 import json
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -47,16 +47,6 @@ def read_record(folder: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"{path} is not a result of hydroswarm: it names no job.")
     check_format_version(record.get("format_version"), source=path)
     return record
-
-
-def violation_lines(violations: Iterable[Mapping[str, Any]]) -> list[str]:
-    """Each violation's message, and its remedy unless an earlier one gave the same."""
-    lines, given = [], {None, ""}
-    for violation in violations:
-        remedy = violation.get("remedy")
-        lines.append(violation["message"] + ("" if remedy in given else f" {remedy}"))
-        given.add(remedy)
-    return lines
 
 
 def _indented(value: Any, newline: str) -> str:

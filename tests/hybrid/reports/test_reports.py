@@ -107,10 +107,11 @@ def test_printing_hides_no_row_of_a_long_table(open_report):
     assert page.eval_on_selector_all(".scroll", clipped) == 0
 
 
-def test_a_what_if_shows_the_old_plan_beside_the_new(open_report, run_job):
+def test_a_what_if_shows_its_scenario_and_the_old_plan(open_report, run_job):
     old = run_job("whatif").record["old_plan"]
-    row = open_report("whatif").inner_text("tr:has-text('Keeping the old plan')")
-    assert f"{old['cost']:.2f}" in row
+    page = open_report("whatif")
+    assert "Every demand is multiplied by 1.1." in page.inner_text("header")
+    assert f"{old['cost']:.2f}" in page.inner_text("tr:has-text('Keeping the old plan')")
 
 
 @pytest.mark.parametrize("job", sorted(CHARTS.keys() - {"week", "bare", "large"}))
