@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
+from hybrid.errors import InputError
 from hybrid.files.text import BLANKS, DecodedText
 
 _WORD = re.compile(f'"([^"]*)"?|[^{BLANKS}]+')
@@ -12,6 +13,8 @@ _PATTERN_VALUES_PER_LINE = 8
 # EPANET drops the words of a line beyond these, and takes its further bytes for a new line.
 _MOST_WORDS = 40
 _MOST_BYTES = 1020
+_MOST_WORD_BYTES = 100  # EPANET 2.2 crashes on quoting a much longer word in an error
+_FREE_TEXT = ("TITLE", "LABELS", "BACKDROP", "TAGS")
 
 
 @dataclass(frozen=True)
@@ -112,6 +115,22 @@ class InpText:
         step = _PATTERN_VALUES_PER_LINE
         rows = (values[start : start + step] for start in range(0, len(values), step))
         self.append("PATTERNS", [join_words([name, *map(format_number, row)]) for row in rows])
+
+    def refuse_long_words(self) -> None:
+        """No ID, number or keyword is so long. A file's name may be, and is never quoted."""
+        for name, span in self._sections:
+            for index in span[:1] if name in _FREE_TEXT else span:
+                if self._size(self._lines[index]) <= _MOST_WORD_BYTES:
+                    continue
+                line = Line(index, split_words(self._lines[index]))
+                if name in ("OPTIONS", "REPORT") and any(map(line.begins, ("HYDR", "MAP", "FILE"))):
+                    continue
+                for word in line.words:
+                    if self._size(word) > _MOST_WORD_BYTES:
+                        raise InputError(
+                            f"{self.source}, line {index + 1}: {word[:30]!r}... is too long for "
+                            "an ID, a number or a keyword."
+                        )
 
     def fold_long_lines(self) -> None:
         """Spread patterns and comments that EPANET would cut short over several lines."""

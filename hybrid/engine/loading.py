@@ -26,6 +26,7 @@ def load_network(network: NetworkSource, engine: str | None = None) -> InpText:
         text = _from_wntr(network)
     if engine_version(engine).startswith("2.2."):
         _drop_unused_additions(text)
+    text.refuse_long_words()
     text.fold_long_lines()
     return text
 

@@ -169,8 +169,8 @@ class LimitSet:
             network.find("tank", name, where=f"tanks.{name}"): own
             for name, own in self._options.tanks.items()
         }
-        for tank, own in stated.items():
-            self._check_tank(tank, own, float(initial_levels[tank]))
+        for tank, level in enumerate(initial_levels.tolist()):
+            self._check_tank(tank, stated.get(tank, TankOptions()), level)
         clearance = CLEARANCE_METRES / network.units.metres
         floors = {i: tank.min_level + clearance for i, tank in enumerate(tanks)}
         remedy = "Allow more starts with --max-starts, or shorter periods with --period-minutes."
@@ -254,6 +254,11 @@ class LimitSet:
         lower |= {"its first level": initial, "its floor in the network": tank.min_level}
         upper = {"max_level": own.max_level, "its top in the network": tank.max_level}
         pairs = [(low, high) for low in lower.items() for high in upper.items()]
+        if self._options.never_full:
+            top = tank.max_level - CLEARANCE_METRES / self._network.units.metres
+            end = initial if own.end_level is None else own.end_level
+            if own.end_level is not None or self._options.end_level == "initial":
+                pairs.append((("end_level", end), ("never_full", top)))
         first = ("its first level", initial)
         pairs.append((("min_level", own.min_level), first))
         for reserve in own.reserves:
@@ -291,7 +296,10 @@ class LimitSet:
                         "schedule_pumps leaves to its own controls."
                     )
                 self.stations[index_of[position], column] = 1
-                forced[list(pumps[index_of[position]].rules.forced_on)] += 1
+                rules = pumps[index_of[position]].rules
+                forced[list(rules.forced_on)] += 1
+                if rules.exact and rules.max_starts and not station.max_running:
+                    raise InputError(f"{where}.max_running (0) contradicts exact_starts.")
             if forced.max() > station.max_running:
                 time = self._horizon.clock(int(forced.argmax()) * self._horizon.period)
                 raise InputError(

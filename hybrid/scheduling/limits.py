@@ -94,6 +94,9 @@ class Limit(ABC):
         seconds: Floats = np.maximum(operation.durations, 1.0) @ ~(margins >= -ROUNDING)
         return seconds if self.excused is None else seconds - self.excused
 
+    def _time_of(self, row: int, margin: float, place: int, operation: Operation) -> int:
+        return int(operation.times[row])
+
     def _describe(
         self, margins: Floats, place: int, operation: Operation, horizon: Horizon
     ) -> dict[str, Any]:
@@ -101,7 +104,7 @@ class Limit(ABC):
         return {
             "limit": self.name,
             "place": self.places[place],
-            "time": horizon.clock(int(operation.times[row])),
+            "time": horizon.clock(self._time_of(row, margins[row, place], place, operation)),
             "margin": float(margins[row, place]),
             "unit": self.unit,
         }
@@ -156,6 +159,13 @@ class LevelLimit(Limit):
                     result[..., row, :] = np.minimum(result[..., row, :], between)
         return result
 
+    def _time_of(self, row: int, margin: float, place: int, operation: Operation) -> int:
+        """A margin that is not the row's own was found at a span's end, just before the row."""
+        time, level = int(operation.times[row]), operation.levels[row, self.tanks[place]]
+        own = self.bounds[place] - level if self.upper else level - self.bounds[place]
+        edges = [edge for span in self.spans for edge in span if edge < time]
+        return time if margin == own or not edges else max(edges)
+
 
 @dataclass(kw_only=True)
 class EndLevelLimit(Limit):
@@ -183,10 +193,10 @@ class PressureLimit(Limit):
     def margins(self, operation: Operation) -> Floats | None:
         if operation.trace is None:
             return None
-        margins: Floats = operation.trace.heads.take(self.nodes, axis=1)
+        margins = operation.trace.heads.take(self.nodes, axis=1)
         margins -= self.heads
         margins *= -self.pressure_per_head if self.upper else self.pressure_per_head
-        return margins
+        return np.asarray(margins)
 
     def shortfalls(self, operation: Operation, cushion: Floats | float) -> Floats | None:
         if operation.pressure_margins is None:

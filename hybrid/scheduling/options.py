@@ -162,7 +162,7 @@ def read_problem(
     if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".toml":
         content = read_toml(source)
         if (job := content.pop("job", "schedule")) != "schedule":
-            raise InputError(f"{source} describes a {job} job, not a pump schedule.")
+            raise InputError(f'{source} has job = {job!r}, but a pump schedule needs "schedule".')
         network = content.pop("network", None)
         folder = Path(source).parent
         content = with_tariffs(content, lambda name: beside(folder, name))

@@ -181,7 +181,9 @@ def _pressures(setup: Setup, operation: Operation) -> Floats:
     network = setup.network
     if operation.trace is None:
         raise ValueError("only a simulated operation has pressures")
-    return np.asarray(operation.trace.heads - network.elevations) * network.units.pressure_per_head
+    return np.asarray(
+        (operation.trace.heads - network.elevations) * network.units.pressure_per_head
+    )
 
 
 def _rounded(values: Floats) -> list[float]:

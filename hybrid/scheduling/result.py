@@ -48,7 +48,12 @@ class ScheduleResult(Result):
         """Running hours, starts, energy and each charge, for every pump."""
         pumps = self.record["bill"]["pumps"]
         keys = ("hours", "starts", "energy_kwh")
-        rows = [{k: p[k] for k in keys} | p["charges"] | {"cost": p["cost"]} for p in pumps]
+        rows = [
+            {key: pump[key] for key in keys}
+            | {f"{name}_charge": amount for name, amount in pump["charges"].items()}
+            | {"cost": pump["cost"]}
+            for pump in pumps
+        ]
         return _table(rows, [pump["pump"] for pump in pumps], "pump")
 
     def to_wntr(self) -> "WaterNetworkModel":

@@ -138,8 +138,9 @@ class Setup:
         for pump in self.pumps:
             for link in sorted(set(drivers.tied_links(self.text, pump.id)) - released):
                 self.notes.append(
-                    f"Link {link} has controls that mirror pump {pump.id}'s, and keeps them. If it "
-                    f'is that pump\'s bypass, set bypass = "{link}" under [pumps.{pump.id}].'
+                    f"Link {link} has controls that mirror pump {pump.id}'s, and keeps them, so "
+                    "the plan may run the pump while it is open. If it is that pump's bypass, "
+                    f'set bypass = "{link}" under [pumps.{pump.id}].'
                 )
         self.released = released
         drivers.release(self.text, released)
