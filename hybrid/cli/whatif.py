@@ -29,6 +29,7 @@ def train(
     resume: o.Resume = False,
 ) -> None:
     """Train a surrogate over a range of demands and first levels, for quick what-ifs."""
+    from hybrid.reports.training import quality_rows
     from hybrid.whatifs import training
 
     with progress_bar("Training") as progress:
@@ -49,20 +50,9 @@ def train(
         )
     record = result.record
     say(f"Trained on {record['trained_on']:,} simulations, on the {record['device']}.", bold=True)
-    if quality := record["quality"]:
+    if record["quality"]:
         say(f"Its predictions for {record['held_out']:,} simulations that were held out:")
-        names = {
-            "level_error": f"level error ({record['units']['level']})",
-            "cost_error_percent": "cost error (%)",
-            "rank_correlation": "rank correlation of cost",
-            "precision": "precision of feasibility",
-            "recall": "recall of feasibility",
-        }
-        models = [quality.get(model, {}) for model in ("surrogate", "baseline")]
-        rows = [
-            [name, *(_number(m.get(key), ".3g") for m in models)] for key, name in names.items()
-        ]
-        say_table(("", "surrogate", "scikit-learn"), rows)
+        say_table(("", "surrogate", "scikit-learn"), quality_rows(record))
     finish(result)
 
 
@@ -130,8 +120,8 @@ def whatif(
     finish(result)
 
 
-def _number(value: float | None, style: str = ",.2f") -> str:
-    return "-" if value is None else format(value, style)
+def _number(value: float | None) -> str:
+    return "-" if value is None else f"{value:,.2f}"
 
 
 COMMANDS = [train, whatif]

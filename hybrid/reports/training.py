@@ -1,28 +1,29 @@
 """The report of a trained surrogate."""
 
 from hybrid.reports import search
-from hybrid.reports.page import Fact, Listing, Page, Record, Section, Tone, file_name, number, words
+from hybrid.reports.page import Fact, Listing, Page, Record, Section, Tone, file_name, number
 
 _MEASURES = {
-    "level_error": "Error of levels",
-    "cost_error_percent": "Error of cost (%)",
+    "level_error": "Level error ({level})",
+    "cost_error_percent": "Cost error (%)",
     "rank_correlation": "Rank correlation",
     "precision": "Precision of feasibility",
     "recall": "Recall of feasibility",
 }
 
 
-def training_page(record: Record) -> Page:
-    quality, unit = record["quality"], (record.get("units") or {}).get("level", "")
-    own, rival = quality.get("surrogate") or {}, quality.get("baseline") or {}
-    names = {key: _MEASURES.get(key, words(key)) for key in own}
-    if unit and "level_error" in names:
-        names["level_error"] += f" ({unit})"
-    rows = [
-        [name, number(own[key], digits=3), number(rival.get(key), digits=3)]
-        for key, name in names.items()
-        if not isinstance(own[key], list | dict | str)
+def quality_rows(record: Record) -> list[list[str]]:
+    """Each measure's name, the surrogate's figure and scikit-learn's."""
+    own, rival = (record["quality"].get(model, {}) for model in ("surrogate", "baseline"))
+    return [
+        [name.format(**record["units"]), *(number(of.get(key), digits=4) for of in (own, rival))]
+        for key, name in _MEASURES.items()
+        if key in own
     ]
+
+
+def training_page(record: Record) -> Page:
+    rows = quality_rows(record)
     facts = [Fact(name, value, f"scikit-learn: {other}") for name, value, other in rows[:3]]
     facts.append(
         Fact("Simulations", f"{record['simulations']:,}", f"{record['held_out']} held out")
