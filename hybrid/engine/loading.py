@@ -1,6 +1,7 @@
 """Turning what the user gives into text that the chosen engine opens."""
 
 import os
+import re
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -54,8 +55,9 @@ def _from_wntr(model: object) -> InpText:
     with tempfile.TemporaryDirectory(prefix="hydroswarm-") as folder:
         path = Path(folder, "network.inp")
         wntr.network.write_inpfile(model, str(path))
-        text = InpText(read_text(path), "the WNTR model")
-    return text
+        # With the time of writing in it, the same model would never match its checkpoint.
+        path.write_bytes(re.sub(rb"(?m)^; Created: .*\n", b"", path.read_bytes(), count=1))
+        return InpText(read_text(path), "the WNTR model")
 
 
 def _drop_unused_additions(text: InpText) -> None:

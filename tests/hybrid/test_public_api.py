@@ -85,6 +85,20 @@ def test_a_wntr_model_goes_in_and_comes_out_and_nothing_is_printed(tmp_path, cap
     assert ends.tolist() == pytest.approx(plan.levels.iloc[-1].tolist(), abs=0.01)
 
 
+def test_an_interrupted_run_on_a_wntr_model_resumes(tmp_path):
+    town = wntr.network.WaterNetworkModel(copy_example("schedule", tmp_path) / "town.inp")
+    options = {"surrogate": "off", "budget": 100, "workers": 1, "out": tmp_path / "plan"}
+
+    def interrupt(now):
+        if now.simulations > 40:
+            raise KeyboardInterrupt
+
+    assert hybrid.schedule(town, progress=interrupt, **options).interrupted
+    resumed = hybrid.schedule(town, resume=True, **options)
+    assert resumed.record["simulations"] == 100
+    assert b"Created" not in resumed.files["optimized.inp"]
+
+
 def test_a_design_takes_and_gives_a_wntr_model(tmp_path):
     district = wntr.network.WaterNetworkModel(copy_example("design", tmp_path) / "district.inp")
     design = hybrid.design(
