@@ -12,15 +12,20 @@ from solvers.paths import path_graph
 from solvers.scores import Indexes
 from solvers.settings import Presets, setting
 from solvers.spaces import Plans
+from solvers.walkers import HEATS, REGROUPS
 
 
 @dataclass(frozen=True, kw_only=True)
 class GjpsoSettings(JumpSettings):
+    """c1 to c4, `heat` and `regroups` are the winner of the study in docs/benchmarks/tuning.md."""
+
     particles: int = setting(16, least=1, most=10_000, tune=SWARM_SIZES)
-    c1: float = setting(0.85, least=0, most=1, tune=JUMP)
-    c2: float = setting(0.03, least=0, most=1, tune=JUMP)
-    c3: float = setting(0.06, least=0, most=1, tune=JUMP)
-    c4: float = setting(0.06, least=0, most=1, tune=JUMP)
+    c1: float = setting(0.30, least=0, most=1, tune=JUMP)
+    c2: float = setting(0.10, least=0, most=1, tune=JUMP)
+    c3: float = setting(0.28, least=0, most=1, tune=JUMP)
+    c4: float = setting(0.32, least=0, most=1, tune=JUMP)
+    heat: float = setting(0.02, least=0, most=1, tune=HEATS)
+    regroups: int = setting(4, least=0, tune=REGROUPS)
     random_jump: Literal["path", "move"] = "move"
     """Overlay a random path, as in the papers, or make one small move."""
     overlay: Literal["points", "stretches"] = "stretches"

@@ -17,13 +17,15 @@ RISES_KEPT = 400
 INFEASIBLE_SHARE = 0.5
 PENALTY_RATE = 0.2
 PENALTY_RANGE = 1e4
+HEATS = Range(0.005, 0.6, log=True)
+REGROUPS = Range(1, 100, log=True, integer=True)
 
 
 @dataclass(frozen=True, kw_only=True)
 class WalkSettings(Settings):
-    heat: float = setting(0.2, least=0, most=1, tune=Range(0.02, 0.6, log=True))
+    heat: float = setting(0.2, least=0, most=1, tune=HEATS)
     """The first temperature, as a quantile of recent uphill steps. It falls to 0 over the run."""
-    regroups: int = setting(20, least=0, tune=Range(1, 100, log=True, integer=True))
+    regroups: int = setting(20, least=0, tune=REGROUPS)
     """How often in a run the worst quarter moves to where the best quarter stands."""
     avoid_repeats: bool = True
     """Move on from a proposal that has been evaluated before."""
