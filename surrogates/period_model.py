@@ -1,17 +1,21 @@
-"""A model of one period of a network, rolled out over the horizon for many schedules at once."""
+"""A model of one period of a network, rolled out over the horizon for many schedules at once.
+
+Tensors here hold features first and schedules last. With a handful of tanks or pumps as their last
+axis, matrix products take five times as long.
+"""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import pad, silu
+from torch.nn.functional import embedding, silu
 
 from surrogates.dataset import Array, Prediction
 from surrogates.device import one_thread
 
 _NEAR_BOUND = 12.0  # how quickly "nearly full" and "nearly empty" fade with the level
+STATE_GAIN = 3.0  # gives states a spread like that of the other inputs
 
 
 @dataclass(frozen=True)
@@ -23,13 +27,6 @@ class Shape:
     kinds: tuple[int, ...]  # for every pump; identical pumps share a kind, and so their weights
     variable_speed: bool
     hidden: int
-
-
-class Drive(NamedTuple):
-    """All of a period that does not depend on the levels, and so needs no loop over time."""
-
-    hidden: Tensor
-    change: Tensor
 
 
 class PeriodModel(nn.Module):
@@ -47,7 +44,6 @@ class PeriodModel(nn.Module):
     start_hazard: Tensor
     to_kinds: Tensor
     from_kinds: Tensor
-    kinds: Tensor
     scheduled: Tensor
 
     def __init__(self, shape: Shape, seed: int = 0) -> None:
@@ -55,38 +51,36 @@ class PeriodModel(nn.Module):
         self.shape = shape
         generator = torch.Generator().manual_seed(seed)
         kinds, hidden, states = max(shape.kinds) + 1, shape.hidden, shape.states
-        inputs = kinds * (2 if shape.variable_speed else 1)
+        pumps = kinds * (2 if shape.variable_speed else 1)
+        self._outputs = [states, kinds, shape.signals, 1 + kinds]
 
-        def weights(rows: int, columns: int, size: float) -> nn.Parameter:
-            return nn.Parameter(torch.randn(rows, columns, generator=generator) * size)
+        def drawn(rows: int, columns: int, size: float) -> Tensor:
+            return torch.randn(rows, columns, generator=generator) * size
 
-        self.pumps_in = weights(inputs, hidden, inputs**-0.5)
-        self.states_in = weights(4 * states, hidden, 0.5 * max(states, 1) ** -0.5)
-        self.period_in = weights(shape.periods, hidden, 0.1)
-        self.demand_in = weights(1, hidden, 0.0)
-        self.middle = weights(hidden, hidden, hidden**-0.5)
-        self.middle_bias = weights(1, hidden, 0.0)
-        self.change_out = weights(hidden, states, 0.0)
-        self.rest_out = weights(hidden, kinds + shape.signals, 0.0)
-        self.rest_bias = weights(1, kinds + shape.signals, 0.0)
-        self.trouble_out = weights(hidden, 1 + kinds, 0.0)
-        self.trouble_bias = weights(1, 1 + kinds, 0.0)
-        self.bounds_trouble = weights(2 * states, 1 + kinds, 0.0)
-        self.pumps_trouble = weights(inputs, 1 + kinds, 0.0)
-        self.pumps_change = weights(inputs, states, 0.0)
-        self.states_change = weights(states, states, 0.0)
-        self.period_change = weights(shape.periods, states, 0.0)
-        self.demand_change = weights(shape.periods, states, 0.0)
-        self.register_buffer("change_scale", torch.ones(states))
-        self.register_buffer("power_scale", torch.ones(len(shape.kinds)))
+        def zeros(rows: int, columns: int) -> nn.Parameter:
+            return nn.Parameter(torch.zeros(rows, columns))
+
+        of_states = drawn(hidden, 4 * states, 0.5 * max(states, 1) ** -0.5)
+        self.first = nn.Parameter(torch.cat([drawn(hidden, pumps, pumps**-0.5), of_states], dim=1))
+        self.period_in = nn.Parameter(drawn(shape.periods, hidden, 0.1))
+        self.demand_in = zeros(1, hidden)
+        self.middle = nn.Parameter(drawn(hidden, hidden, hidden**-0.5))
+        self.middle_bias = zeros(hidden, 1)
+        self.last = zeros(sum(self._outputs), hidden)
+        self.last_bias = zeros(sum(self._outputs), 1)
+        self.linear = zeros(states, pumps + states)
+        self.period_change = zeros(shape.periods, states)
+        self.demand_change = zeros(shape.periods, states)
+        self.direct_trouble = zeros(1 + kinds, pumps + 2 * states)
+        self.register_buffer("change_scale", torch.ones(states, 1))
+        self.register_buffer("power_scale", torch.ones(len(shape.kinds), 1))
         self.register_buffer("demand_centre", torch.ones(()))
         self.register_buffer("fill_hazard", torch.zeros(states))
         self.register_buffer("start_hazard", torch.zeros(len(shape.scheduled)))
-        self.register_buffer("kinds", torch.tensor(shape.kinds), persistent=False)
         self.register_buffer("scheduled", torch.tensor(shape.scheduled), persistent=False)
-        to_kinds = torch.eye(kinds)[self.kinds[self.scheduled]]
-        self.register_buffer("to_kinds", to_kinds, persistent=False)
-        self.register_buffer("from_kinds", torch.eye(kinds)[:, self.kinds], persistent=False)
+        from_kinds = torch.eye(kinds)[list(shape.kinds)]
+        self.register_buffer("from_kinds", from_kinds, persistent=False)
+        self.register_buffer("to_kinds", from_kinds[self.scheduled].T.clone(), persistent=False)
 
     @property
     def device(self) -> torch.device:
@@ -100,54 +94,49 @@ class PeriodModel(nn.Module):
     def pump_inputs(self, speeds: Tensor) -> Tensor:
         running = speeds.sign()
         if not self.shape.variable_speed:
-            return running @ self.to_kinds
-        return torch.cat([running @ self.to_kinds, 4 * (speeds - running) @ self.to_kinds], dim=-1)
+            return self.to_kinds @ running
+        return torch.cat([self.to_kinds @ running, self.to_kinds @ (4 * (speeds - running))])
 
-    def drive(self, speeds: Tensor, period: Tensor, demand: Tensor) -> Drive:
-        """`period` and `demand` broadcast against all but the last axis of `speeds`."""
-        pumps = self.pump_inputs(speeds)
+    def offsets(self, period: Tensor, demand: Tensor) -> tuple[Tensor, Tensor]:
+        """What period and demand add to the first layer and to the change. They broadcast."""
         excess = (4 * (demand / self.demand_centre - 1)).unsqueeze(-1)
-        hidden = pumps @ self.pumps_in
-        hidden += self.period_in[period] + excess * self.demand_in
-        change = pumps @ self.pumps_change
-        change += self.period_change[period] + excess * self.demand_change[period]
-        return Drive(hidden, change)
+        hidden = torch.addcmul(embedding(period, self.period_in), excess, self.demand_in)
+        change = embedding(period, self.period_change)
+        change = torch.addcmul(change, excess, embedding(period, self.demand_change))
+        return hidden.movedim(-1, 0), change.movedim(-1, 0)
 
-    def step(self, states: Tensor, drive: Drive) -> tuple[Tensor, Tensor]:
-        """The change of the states in units of `change_scale`, and the last hidden layer."""
-        centred = states - 0.5
-        change = torch.addmm(drive.change, centred, self.states_change)
-        spill = (change + (states - 1) / self.change_scale).clamp(0, 4)
-        features = torch.cat([centred * 3, _near_bounds(states), spill], dim=1)
-        hidden = silu(torch.addmm(drive.hidden, features, self.states_in))
-        hidden = silu(torch.addmm(self.middle_bias, hidden, self.middle))
-        return torch.addmm(change, hidden, self.change_out), hidden
+    def step(
+        self, states: Tensor, pumps: Tensor, to_hidden: Tensor, to_change: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """The change of the states in units of `change_scale`, and the other outputs."""
+        inputs = torch.cat([pumps, (states - 0.5) * STATE_GAIN])
+        change = torch.addmm(to_change, self.linear, inputs)
+        spill = torch.addcdiv(change, states - 1, self.change_scale).clamp(0, 4)
+        features = torch.cat([inputs, _near_bounds(states), spill])
+        hidden = silu(torch.addmm(to_hidden, self.first, features))
+        hidden = silu(torch.addmm(self.middle_bias, self.middle, hidden))
+        outputs = torch.addmm(self.last_bias, self.last, hidden)
+        correction, others = torch.split(outputs, [len(states), len(outputs) - len(states)])
+        return change + correction, others
 
-    def read_out(self, hidden: Tensor, speeds: Tensor) -> tuple[Tensor, Tensor]:
-        """Power in units of `power_scale`, and the signals."""
-        rest = hidden @ self.rest_out + self.rest_bias
-        kinds = self.to_kinds.shape[1]
-        load = speeds**3 if self.shape.variable_speed else speeds.sign()  # the affinity law
-        power = (1 + rest[..., :kinds]) @ self.from_kinds
-        return power * self._for_all_pumps(load), rest[..., kinds:]
+    def read_out(
+        self, outputs: Tensor, speeds: Tensor, pumps: Tensor, reached: Tensor
+    ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        """Power in units of `power_scale`, the signals, logits of trouble, and which can occur.
 
-    def trouble(self, hidden: Tensor, speeds: Tensor, reached: Tensor) -> tuple[Tensor, Tensor]:
-        """Logits for the network and for each kind of pump, and which of them can occur at all.
-
-        Most trouble comes when a tank fills or empties, so the states `reached` count directly.
+        Trouble is of the network, then of each kind of pump. Most of it comes when a tank fills
+        or empties, so the states `reached` count directly.
         """
-        logits = hidden @ self.trouble_out + self.trouble_bias
-        direct = _near_bounds(reached) @ self.bounds_trouble
-        direct = direct + self.pump_inputs(speeds) @ self.pumps_trouble
-        running = (self._for_all_pumps(speeds) @ self.from_kinds.T).sign()
-        return 2 * logits + 6 * direct - 6, pad(running, (1, 0), value=1.0)
-
-    def _for_all_pumps(self, values: Tensor) -> Tensor:
-        """Values of the scheduled pumps, with 1 for those left to their own controls."""
-        if len(self.scheduled) == len(self.kinds):
-            return values
-        ones = values.new_ones((*values.shape[:-1], len(self.kinds)))
-        return ones.index_copy(-1, self.scheduled, values)
+        power, signals, logits = torch.split(outputs, self._outputs[1:])
+        if len(self.scheduled) < len(self.from_kinds):  # the others run as they please
+            ones = speeds.new_ones((len(self.from_kinds), speeds.shape[1]))
+            speeds = ones.index_copy(0, self.scheduled, speeds)
+        load = speeds**3 if self.shape.variable_speed else speeds.sign()  # the affinity law
+        power = (self.from_kinds @ (1 + power)) * load
+        direct = torch.cat([pumps, _near_bounds(reached)])
+        logits = torch.addmm(logits - 3, self.direct_trouble, direct, beta=2, alpha=6)
+        possible = torch.cat([torch.ones_like(speeds[:1]), (self.from_kinds.T @ speeds).sign()])
+        return power, signals, logits, possible
 
     @torch.inference_mode()
     @one_thread()
@@ -161,38 +150,44 @@ class PeriodModel(nn.Module):
     ) -> Prediction:
         """Run schedules (n, periods, scheduled pumps) from the `first` states.
 
-        `nudges` (periods, n, states) are added to the states after each period. `doubt`
+        `nudges` (n, periods, states) are added to the states after each period. `doubt`
         (n, states) moves them towards their bounds in judging trouble.
         """
-        by_period = self.tensor(speeds.swapaxes(0, 1))
-        periods, n = by_period.shape[:2]
-        period = torch.arange(periods, device=self.device)[:, None]
-        drive = self.drive(by_period, period, self.tensor(np.array(demand, np.float32, ndmin=1)))
-        if nudges is not None:
-            nudging = self.tensor(nudges).unbind()
-        current = self.tensor(first).expand(n, -1)
-        states, hiddens = [current], []
-        for t, now in enumerate(map(Drive, drive.hidden.unbind(), drive.change.unbind())):
-            change, hidden = self.step(current.clamp(min=0), now)
+        n, periods = speeds.shape[:2]
+        flat = self.tensor(speeds.T).flatten(1)
+        pumps = self.pump_inputs(flat)
+        offsets = self.offsets(
+            torch.arange(periods, device=self.device)[:, None],
+            self.tensor(np.array(demand, np.float32, ndmin=1)),
+        )
+        drives = (part.unbind(1) for part in (pumps.unflatten(1, (periods, n)), *offsets))
+        nudging = () if nudges is None else self.tensor(nudges.T).unbind(1)
+        current = self.tensor(np.broadcast_to(first, (n, self.shape.states)).T)
+        states, outputs = [current], []
+        for period, drive in enumerate(zip(*drives, strict=True)):
+            change, others = self.step(current.clamp(min=0), *drive)
             following = torch.addcmul(current, change, self.change_scale)
-            if nudges is not None:
-                following += nudging[t]
+            if nudging:
+                following += nudging[period]
             current = following.clamp(max=1)
             states.append(following)
-            hiddens.append(hidden)
-        hidden, path = torch.stack(hiddens), torch.stack(states)
-        power, signals = self.read_out(hidden, by_period)
-        feared = path
+            outputs.append(others)
+        path = feared = torch.cat(states, dim=1)
         if doubt is not None:
-            feared = torch.addcmul(path, (path - 0.5).sign(), self.tensor(doubt))
-        logits, possible = self.trouble(hidden, by_period, feared[1:].clamp(0, 1))
-        trouble = logits.sigmoid_().mul_(possible).sum(dim=-1)
+            doubts = self.tensor(doubt.T).repeat(1, periods + 1)
+            feared = torch.addcmul(path, (path - 0.5).sign_(), doubts)
+        power, signals, logits, possible = self.read_out(
+            torch.cat(outputs, dim=1), flat, pumps, feared[:, n:].clamp(0, 1)
+        )
+        trouble = logits.sigmoid_().mul_(possible).sum(dim=0)
         full = (feared * 50 - 49).clamp_(0, 1)  # the last fiftieth of a tank counts in part
-        trouble += full.diff(dim=0).clamp_(min=0) @ self.fill_hazard
-        trouble[1:] += by_period.sign().diff(dim=0).clamp_(min=0) @ self.start_hazard
+        trouble += self.fill_hazard @ (full[:, n:] - full[:, :-n]).clamp_(min=0)
+        running = flat.sign()
+        trouble[n:] += self.start_hazard @ (running[:, n:] - running[:, :-n]).clamp_(min=0)
         parts = (path, power.clamp_(min=0).mul_(self.power_scale), trouble, signals)
-        return Prediction(*(part.cpu().numpy().swapaxes(0, 1) for part in parts))
+        by_period = (part.unflatten(-1, (part.shape[-1] // n, n)) for part in parts)
+        return Prediction(*(part.cpu().numpy().T for part in by_period))
 
 
 def _near_bounds(states: Tensor) -> Tensor:
-    return (torch.cat([states - 1, -states], dim=-1) * _NEAR_BOUND).exp()
+    return (torch.cat([states - 1, -states]) * _NEAR_BOUND).exp()

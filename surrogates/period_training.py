@@ -13,7 +13,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits, smooth_l1_loss
 from surrogates.dataset import Array, Dataset
 from surrogates.device import one_thread
 from surrogates.hazards import hazard_rates
-from surrogates.period_model import PeriodModel
+from surrogates.period_model import STATE_GAIN, PeriodModel
 
 BATCH_ROWS = 256
 FULL = 1 - 1e-4
@@ -45,14 +45,14 @@ class Trainer:
             return
         before, after = data.states[:, :-1][sound], data.states[:, 1:][sound]
         scale = np.maximum(np.quantile(np.abs(after - before), 0.9, axis=0), 0.02)
-        model.change_scale.copy_(model.tensor(scale))
+        model.change_scale.copy_(model.tensor(scale[:, None]))
         power, kinds = data.power[sound], np.array(model.shape.kinds)
         overall = np.median(power[power > 0]) if power.any() else 1.0
         for kind in set(model.shape.kinds):
             drawn = power[:, kinds == kind][power[:, kinds == kind] > 0]
             usual = float(np.quantile(drawn, 0.7)) if len(drawn) else overall
-            model.power_scale[model.tensor(kinds == kind)] = float(usual)
-        pumps = model.pump_inputs(model.tensor(data.speeds[sound])).cpu().numpy()
+            model.power_scale.masked_fill_(model.tensor(kinds[:, None] == kind), float(usual))
+        pumps = model.pump_inputs(model.tensor(data.speeds[sound].T)).cpu().numpy().T
         periods = np.eye(model.shape.periods)[np.nonzero(sound)[1]]
         inputs = np.hstack([pumps, before - 0.5, periods, np.ones((len(before), 1))])
         columns = []
@@ -62,8 +62,7 @@ class Trainer:
             columns.append(np.linalg.solve(rows.T @ rows + np.eye(rows.shape[1]), rows.T @ change))
         solved = np.array(columns).reshape(-1, inputs.shape[1]).T
         parts = np.split(solved[:-1], np.cumsum([pumps.shape[1], model.shape.states]))
-        model.pumps_change.data.copy_(model.tensor(parts[0]))
-        model.states_change.data.copy_(model.tensor(parts[1]))
+        model.linear.data.copy_(model.tensor(np.vstack([parts[0], parts[1] / STATE_GAIN]).T))
         model.period_change.data.copy_(model.tensor(parts[2] + solved[-1]))
 
     @one_thread()
@@ -96,15 +95,15 @@ class Trainer:
         runs, periods = np.nonzero(data.reached & (troubled.cumsum(axis=1) == troubled))
         after, failed = data.states[runs, periods + 1], ~data.sound[runs, periods]
         if failed.any():  # their levels mean nothing, so the model says where they were heading
-            after[failed] = self._errors(data, runs[failed], periods[failed])[3].cpu().numpy()
+            after[failed] = self._errors(data, runs[failed], periods[failed])[-1].cpu().numpy().T
         fills = (after >= np.where(failed, 0.98, FULL)[:, None]) & (
             data.states[runs, periods] < FULL
         )
         starts = (data.speeds[runs, periods] > 0) > (data.speeds[runs, (periods - 1).clip(0)] > 0)
-        starts = starts @ model.to_kinds.cpu().numpy() > 0
+        starts = starts @ model.to_kinds.cpu().numpy().T > 0
         rates = model.tensor(hazard_rates(np.hstack([fills, starts]), troubled[runs, periods]))
         model.fill_hazard.copy_(rates[: model.shape.states])
-        model.start_hazard.copy_(model.to_kinds @ rates[model.shape.states :])
+        model.start_hazard.copy_(rates[model.shape.states :] @ model.to_kinds)
 
     @torch.inference_mode()
     @one_thread()
@@ -113,7 +112,7 @@ class Trainer:
         runs, periods = np.indices(data.sound.shape).reshape(2, -1)
         errors = -self._errors(data, runs, periods)[0] * self.model.change_scale
         shape = (*data.sound.shape, self.model.shape.states)
-        return np.asarray(errors.cpu().numpy().reshape(shape) * data.sound[..., None])
+        return np.asarray(errors.cpu().numpy().T.reshape(shape) * data.sound[..., None])
 
     def state(self) -> dict[str, Any]:
         tensors = {"mean": self._mean, "square": self._square}
@@ -125,35 +124,33 @@ class Trainer:
         self._square.copy_(self.model.tensor(state["square"]))
 
     def _errors(self, data: Dataset, runs: Any, periods: Any) -> tuple[Tensor, ...]:
-        """The scaled error of each state, the last hidden layer, the speeds and the new states."""
+        """The scaled error of each state, then the arguments of the model's `read_out`."""
         model = self.model
-        before, after = (model.tensor(data.states[runs, t]) for t in (periods, periods + 1))
-        speeds = model.tensor(data.speeds[runs, periods])
-        drive = model.drive(speeds, model.tensor(periods), model.tensor(data.demand[runs]))
-        change, hidden = model.step(before, drive)
+        before, after = (model.tensor(data.states[runs, t].T) for t in (periods, periods + 1))
+        speeds = model.tensor(data.speeds[runs, periods].T)
+        pumps = model.pump_inputs(speeds)
+        offsets = model.offsets(model.tensor(periods), model.tensor(data.demand[runs]))
+        change, outputs = model.step(before, pumps, *offsets)
         errors = change - (after - before) / model.change_scale
         # A tank that ends full only shows that at least that much came in; empty, likewise.
         censored = torch.where(errors > 0, after >= FULL, after <= 1 - FULL)
         reached = torch.addcmul(before, change.detach(), model.change_scale).clamp_(0, 1)
-        return errors * ~censored, hidden, speeds, reached
+        return errors * ~censored, outputs, speeds, pumps, reached
 
     def _loss(self, data: Dataset, runs: Any, periods: Any) -> Tensor:
         model = self.model
-        errors, hidden, speeds, reached = self._errors(data, runs, periods)
-        power, signals = model.read_out(hidden, speeds)
-        drawn = (model.tensor(data.power[runs, periods]) / model.power_scale).clamp(0, _POWER_CLIP)
-        seen = data.signals[runs, periods]
-        signals = (signals - model.tensor(np.nan_to_num(seen))) * model.tensor(
-            0.2 * ~np.isnan(seen)
-        )
-        errors = torch.cat([errors, 0.5 * (power - drawn), signals], dim=1)
+        errors, *others = self._errors(data, runs, periods)
+        power, signals, logits, possible = model.read_out(*others)
+        drawn = model.tensor(data.power[runs, periods].T) / model.power_scale
+        seen = data.signals[runs, periods].T
+        signals = signals - model.tensor(np.nan_to_num(seen))
+        signals = signals * model.tensor(0.2 * ~np.isnan(seen))
+        errors = torch.cat([errors, 0.5 * (power - drawn.clamp_(0, _POWER_CLIP)), signals])
         # A failed period teaches "trouble" and nothing else.
-        errors = errors * model.tensor(data.sound[runs, periods, None])
+        errors = errors * model.tensor(data.sound[runs, periods])
         fit = smooth_l1_loss(errors, torch.zeros_like(errors), beta=0.02, reduction="sum")
-        logits, possible = model.trouble(hidden, speeds, reached)
-        troubled = model.tensor(data.trouble[runs, periods]).float()
-        by_kind = (troubled[:, 1:] @ model.from_kinds.T).sign()
-        troubled = torch.cat([troubled[:, :1], by_kind], dim=1)
+        troubled = model.tensor(data.trouble[runs, periods].T).float()
+        troubled = torch.cat([troubled[:1], (model.from_kinds.T @ troubled[1:]).sign()])
         risk = binary_cross_entropy_with_logits(logits, troubled, possible, reduction="sum")
         return (fit + 0.3 * risk) / len(runs)
 

@@ -32,13 +32,17 @@ class Sampler:
         observer: Observer,
         learner: Learner,
         settings: ScreeningSettings,
-        rng: np.random.Generator,
     ) -> None:
         self.setup, self.observer, self.learner = setup, observer, learner
-        self.settings, self.rng = settings, rng
+        self.settings, self.rng = settings, np.random.default_rng(0)
         self.held_out: Dataset | None = None
         self.pool: Plans = np.empty((0, setup.space.size), np.int16)
         self.rounds = self.failed = 0
+
+    def begin(self, good_plans: Plans, seed: int) -> None:
+        """A model that is extended with the same seed must not get the same simulations again."""
+        self.pool = good_plans
+        self.rng = np.random.default_rng([seed, 3, len(self.learner.data or ())])
 
     def round(self, workers: Workers, count: int) -> int:
         """Simulate up to `count` schedules, and say how many it was."""

@@ -89,10 +89,7 @@ class _Training:
         self.planner = Planner(setup, options.model_copy(update=searching), saved)
         if not isinstance(screen := self.planner.screen, ScheduleScreen):
             raise TypeError("training needs a surrogate")
-        rng = np.random.default_rng(
-            [options.seed, 3, 0 if saved is None else len(saved.simulations)]
-        )
-        self.sampler = Sampler(setup, screen.observer, screen.learner, screen.settings, rng)
+        self.sampler = Sampler(setup, screen.observer, screen.learner, screen.settings)
         if saved is not None and saved.held_out is not None:
             self.sampler.held_out = saved.simulations_for(setup, saved.held_out)
         self.best = np.empty((0, len(setup.pumps), setup.horizon.periods))
@@ -162,7 +159,7 @@ class _Training:
         verified = verify_best(self.setup, search.archive)
         self.best = self.planner.best_schedules(search, verified)
         self.summary = search.summary() | {"best_plan": verified.brief()}
-        self.sampler.pool = self.setup.nearest_plans(self.best)
+        self.sampler.begin(self.setup.nearest_plans(self.best), self.options.seed)
 
     def _sample(self, save: Callable[[], None]) -> str:
         problem = ConditionsProblem(self.setup, self.sampler.observer)

@@ -51,16 +51,16 @@ class Forecaster:
         return self.model.roll_out(by_period, self.first, self.demand * case, nudges, doubt)
 
     def operation(self, found: Prediction, speeds: Floats) -> Operation:
-        # Arrays keep the model's memory order, periods first, in which sums over time are quick.
-        power: Any = np.zeros((len(self._times), len(speeds), found.power.shape[2]), np.float32)
-        power[:-1] = found.power.swapaxes(0, 1)
-        total = (power @ np.ones(power.shape[2], np.float32)).T
+        # Arrays keep the model's memory order, in which sums over time or pumps are quick.
+        power: Any = np.zeros((found.power.shape[2], len(self._times), len(speeds)), np.float32).T
+        power[:, :-1] = found.power
+        total = power.sum(axis=2)
         total[:, :-1] /= 1 - np.clip(found.signals[..., 2], 0, 0.9)
         return Operation(
             times=self._times,
             durations=self._durations,
             levels=found.states[..., : self.tanks] * self._depths + self._floors,
-            power=power.swapaxes(0, 1),
+            power=power,
             total_power=total,
             speeds=speeds,
             pressure_margins=found.signals[..., :2].astype(float),

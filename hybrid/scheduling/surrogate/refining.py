@@ -34,16 +34,16 @@ class Refiner:
         daring = min(_FEW_TANKS / max(len(setup.network.tanks), 1), 1) ** 0.25
         self.cautions = CAUTIONS[-1] - daring * (CAUTIONS[-1] - CAUTIONS)
         prices = np.abs(setup.energy.period_prices).mean(axis=0) * setup.horizon.period / HOUR
-        running = (model.power_scale.cpu().numpy() * prices)[setup.positions]
+        running = (model.power_scale.cpu().numpy()[:, 0] * prices)[setup.positions]
         self.unit = float(running.mean()) or 1.0
         self.risk = settings.risk * max(len(running), 4)
 
         # Water that a tank lacks is worth what it costs to pump, and never next to nothing.
         tanks = setup.network.tanks
         volumes = np.array([t.volume(t.max_level) - t.volume(t.min_level) for t in tanks])
-        scale = model.change_scale.cpu().numpy()[: len(tanks)]
+        scale = model.change_scale.cpu().numpy()[: len(tanks), 0]
         kinds = np.array(model.shape.kinds)[setup.positions]
-        effects = model.pumps_change.detach().cpu().numpy()[kinds, : len(tanks)] * scale
+        effects = model.linear.detach().cpu().numpy().T[kinds, : len(tanks)] * scale
         pumped = np.maximum(effects * volumes, 0).sum()
         worth = volumes * len(running) / pumped if pumped > 0 else 0.0
         self._worth: Floats = np.clip(worth, 0.3 / scale, 10 / scale)
@@ -85,7 +85,7 @@ class Refiner:
         """
         heats = np.full(len(starts), 0.3 * self.settings.temperature)
         if nudges is not None:
-            nudges = np.repeat(nudges.swapaxes(0, 1), self.tries, axis=1)
+            nudges = np.repeat(nudges.T, self.tries, axis=2).T  # in the model's memory order
         temperatures = heats * np.geomspace(1, 0.1, steps)[:, None]
         return self._walk(starts, temperatures, errors, rng, nudges, simulated)
 
@@ -120,7 +120,7 @@ class Refiner:
         walk = anneal(setup.space, starts, judge, temperatures, self.tries, rng)
         # A tank may cost far more to fill than its water is worth, as when its neighbours must
         # rise with it. Then chains knowingly leave it short, until its penalty has grown enough.
-        own = None if nudges is None else nudges[:, :: self.tries]
+        own = None if nudges is None else nudges[:: self.tries]
         short = self.forecaster.short_tanks(setup.speeds(walk.best_of_chains()), own).mean(axis=0)
         np.clip(self.urgency * np.exp(2 * (short - 0.04)), 1, _MOST_URGENT, out=self.urgency)
         return walk

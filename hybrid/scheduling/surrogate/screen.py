@@ -74,14 +74,15 @@ class ScheduleScreen(Screen):
             count = self.settings.first_simulations
             return first_plans(self.space, self.problem.starts(), count, self.rng)
         refiner, known = self._refiner(), self.setup.nearest_plans(self.saved.schedules())
-        known = np.unique(self.space.canonical(self.space.repair(known, self.rng)), axis=0)
+        known = self.space.canonical(self.space.repair(known, self.rng))
+        verified, known = known[:1], np.unique(known, axis=0)
         self.chains = np.resize(
             known[refiner.score(known).argsort()], (refiner.chains, known.shape[1])
         )
         best = self.chains[:1].copy()
         self._explore(refiner, self.settings.refining_steps)
         return np.concatenate(
-            [best, self._polish(refiner, Archive(self.space), self.settings.batch)]
+            [verified, best, self._polish(refiner, Archive(self.space), self.settings.batch)]
         )
 
     def propose(self, solver: Solver, archive: Archive, remaining: int) -> Plans | None:
@@ -229,7 +230,7 @@ class ScheduleScreen(Screen):
         shape = self.learner.model.shape
         none = np.zeros((shape.periods, shape.states), np.float32)
         found = [self._nudges.get(plan.tobytes(), none) for plan in plans]
-        return np.array(found).reshape(len(plans), *none.shape).swapaxes(0, 1)
+        return np.array(found).reshape(len(plans), *none.shape)
 
     def _measure(self, plans: Plans, scores: Scores, simulated: Dataset) -> None:
         sound = simulated.sound.all(axis=1)  # a failed run's cost and levels mean nothing
