@@ -84,20 +84,20 @@ def benchmark(
 
 
 def _say_run(run: "Run", record: Mapping[str, Any], left: int) -> None:
-    cost = _cost(record["cost"] if record["feasible"] else math.inf)
+    cost = cost_text(record["cost"] if record["feasible"] else math.inf)
     say(f"{run.benchmark}, {run.label}, seed {run.seed}: {cost} ({left} to go)")
 
 
 def _say_benchmark(benchmark: "Benchmark", summaries: list["Summary"]) -> None:
     known = benchmark.best_known
-    goal = "" if known is None else f"; 'reached' is the share at the best known {_cost(known)}"
+    goal = "" if known is None else f"; 'reached' is the share at the best known {cost_text(known)}"
     say()
     say(f"{benchmark.name}: {benchmark.about}{goal}", bold=True)
     rows = [
         [
             one.solver,
             str(one.runs),
-            *map(_cost, (one.best, one.median, one.worst)),
+            *map(cost_text, (one.best, one.median, one.worst)),
             f"{one.feasible:.0%}",
             "" if one.reached is None else f"{one.reached:.0%}",
             f"{one.simulations:,.0f}",
@@ -106,15 +106,15 @@ def _say_benchmark(benchmark: "Benchmark", summaries: list["Summary"]) -> None:
         for one in summaries
     ]
     for method, best, median, worst, simulations in benchmark.published:
-        costs = map(_cost, (best, median, worst))
+        costs = map(cost_text, (best, median, worst))
         spent = "" if simulations is None else f"{simulations:,}"
         rows.append([f"published: {method}", "", *costs, "", "", spent, ""])
     say_table(_HEADER, rows)
 
 
-def _cost(cost: float | None) -> str:
+def cost_text(cost: float | None, missing: str = "") -> str:
     if cost is None:
-        return ""
+        return missing
     if math.isinf(cost):
         return "infeasible"
     return f"{cost:,.0f}" if abs(cost) >= 1e6 else f"{cost:,.{7 if abs(cost) >= 1e4 else 6}g}"

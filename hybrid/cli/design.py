@@ -111,7 +111,8 @@ def _ids(given: list[str] | None) -> list[str] | None:
 
 def _summarise(result: "DesignResult") -> None:
     record, units = result.record, result.record["units"]
-    verdict = f"Verified in EPANET {record['engine']}" if result.feasible else "NOT FEASIBLE"
+    version = record["engine"]["version"]
+    verdict = f"Verified in EPANET {version}" if result.feasible else "NOT FEASIBLE"
     say(f"{verdict}: cost {result.cost:,.2f}, {record['simulations']:,} simulations", bold=True)
     limited = [node for node in record["nodes"] if node["margin"] is not None]
     if result.feasible:

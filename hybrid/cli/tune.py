@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from hybrid.cli import options as o
+from hybrid.cli.benchmark import cost_text
 from hybrid.cli.display import finish, say, say_table
 from hybrid.cli.problem_flags import with_problem_flags
 
@@ -145,7 +146,7 @@ def _summarise(result: "TuneResult") -> None:
         rows_checked = [
             (
                 f"{row['problem']}{' (held out)' * row['held_out']}, {row['contender']}",
-                *(_cost(row[name]) for name in ("best", "median", "worst")),
+                *(cost_text(row[name], "infeasible") for name in ("best", "median", "worst")),
                 f"{row['feasible']:.0%}",
             )
             for row in record["check"]
@@ -159,12 +160,6 @@ def _listed(values: dict[str, object]) -> str:
         f"{name} = {value:.3g}" if isinstance(value, float) else f"{name} = {value}"
         for name, value in values.items()
     )
-
-
-def _cost(cost: float | None) -> str:
-    if cost is None:
-        return "infeasible"
-    return f"{cost:,.0f}" if abs(cost) >= 1e5 else f"{cost:,.6g}"
 
 
 COMMANDS = [tune]

@@ -75,7 +75,7 @@ def _inflow(record: Record) -> Figure:
 def _power(record: Record) -> Figure:
     figure, axes = drawing.plot("Power (MW)", height=1.5)
     _stairs(record, axes, "power_mw", PLAN, name="Power")
-    capacity = record["options"]["hydropower"]["capacity_mw"]
+    capacity = record["problem"]["hydropower"]["capacity_mw"]
     axes.axhline(capacity, color=LIMIT, linestyle=":", label="Capacity")
     axes.set_ylim(0, capacity * 1.05)
     return _by_period(record, figure, axes)

@@ -60,6 +60,8 @@ def reservoir(
     asked = {"solver": solver, "settings": settings, "budget": budget, "time_limit": time_limit}
     options = validate(SearchOptions, asked | {"seed": seed}, source="Options")
     options.configure()
+    if options.screening:
+        raise InputError("A reservoir has no surrogate: take [screening] out of the settings.")
     inputs = [problem, series_source, settings]
     folder = optional_folder(out, force=force, resume=resume, inputs=inputs, names=[RELEASES_FILE])
 
@@ -119,7 +121,8 @@ def _load(
     options = validate(ReservoirOptions, stated, source=source)
     if given is None:
         raise InputError(f'{source}: series is required, as in series = "series.csv".')
-    given = folder / given if isinstance(given, str | os.PathLike) else given
+    if isinstance(given, str | os.PathLike):
+        given = folder / os.fspath(given).replace("\\", "/")
     series, notes = read_series(given, options)
     return Reservoir(options, series), given, notes
 
@@ -155,7 +158,7 @@ def _describe(model: Reservoir, balance: Balance, notes: list[str]) -> dict[str,
         "notes": notes,
         "units": {"volume": UNIT},
         "storage": options.storage.model_dump(),
-        "options": options.model_dump(),
+        "problem": options.model_dump(),
         "periods": balance.periods,
     }
 

@@ -14,7 +14,7 @@ from hybrid.errors import InputError
 from hybrid.files.options import read_toml, validate
 from hybrid.files.outputs import optional_folder
 from hybrid.files.tables import csv_bytes
-from hybrid.search import Progress, Search, SearchOptions, run_search
+from hybrid.search import Progress, Search, SearchOptions, catch_interrupts, run_search
 from hybrid.sizing.catalog import read_catalog
 from hybrid.sizing.descent import Descent
 from hybrid.sizing.guide import Guide
@@ -23,7 +23,7 @@ from hybrid.sizing.options import DesignOptions, ScreeningOptions
 from hybrid.sizing.problem import SizingProblem
 from hybrid.sizing.repair import Repair
 from hybrid.sizing.result import DESIGN_FILE, NETWORK_FILE, DesignResult
-from hybrid.sizing.verify import Verified, verify
+from hybrid.sizing.verification import Verified, verify
 from solvers import Settings, Solver
 from solvers.differential_evolution import DifferentialEvolution
 
@@ -107,13 +107,14 @@ def design(
         resume=resume,
         progress=progress,
     )
-    verified = _first_verified(search, layout, options)
-    record = _record(verified, layout, options) | search.summary()
-    record["surrogate"] = {"used": search_options.surrogate == "on", **guide.quality()}
-    files = {DESIGN_FILE: _table(verified), NETWORK_FILE: verified.text.to_bytes()}
-    result = DesignResult(record, files, inputs=inputs)
-    if folder is not None:
-        result.save(folder)
+    with catch_interrupts():  # a first Ctrl-C must not lose a search that is done
+        verified = _first_verified(search, layout, options)
+        record = _record(verified, layout, options) | search.summary()
+        record["surrogate"] = _surrogate_choice(search_options.surrogate) | guide.quality()
+        files = {DESIGN_FILE: _table(verified), NETWORK_FILE: verified.text.to_bytes()}
+        result = DesignResult(record, files, inputs=inputs)
+        if folder is not None:
+            result.save(folder)
     return result
 
 
@@ -132,6 +133,10 @@ def _read_problem(
                     raise InputError(f"{source}: {name} must be the path of a file, in quotes.")
                 stated[name] = Path(source).parent / stated[name].replace("\\", "/")
         network = stated.pop("network")
+        if "engine" in stated:  # a version, which TOML lets be a number, or a library's path
+            engine = str(stated["engine"]).replace("\\", "/")
+            is_version = engine in ("2.2", "2.3")
+            stated["engine"] = engine if is_version else os.fspath(Path(source).parent / engine)
     stated |= {name: value for name, value in overrides.items() if value is not None}
     catalog = stated.pop("catalog", None)
     options = validate(DesignOptions, stated, source=source)
@@ -155,6 +160,12 @@ def _with_aids(options: DesignOptions, search: SearchOptions) -> DesignOptions:
     return options.model_copy(update=unset)
 
 
+def _surrogate_choice(choice: str) -> dict[str, Any]:
+    """`auto` leaves it off: see docs/benchmarks/design-and-reservoirs.md."""
+    reason = "it has not paid on any pipe benchmark" if choice == "auto" else f"it was set {choice}"
+    return {"used": choice == "on", "reason": reason}
+
+
 def _guide(problem: SizingProblem, search: SearchOptions) -> Guide:
     screening, options = None, problem.options
     screening_options = validate(ScreeningOptions, search.screening, source="screening")
@@ -162,6 +173,10 @@ def _guide(problem: SizingProblem, search: SearchOptions) -> Guide:
         from hybrid.sizing.screening import MarginScreening
 
         screening = MarginScreening(problem, search, screening_options)
+    elif search.device != "auto":  # one that is not there is an error, needed or not
+        from hybrid.sizing.screening import find_device
+
+        find_device(search.device)
     return Guide(
         problem,
         descent=Descent(problem, search.seed) if options.descent else None,
@@ -195,12 +210,12 @@ def _record(verified: Verified, layout: Layout, options: DesignOptions) -> dict[
         "feasible": not verified.violations,
         "cost": verified.cost,
         "violations": verified.violations,
-        "notes": layout.notes + verified.notes,
+        "notes": layout.given.text.notes + layout.notes + verified.notes,
         "network": Path(network.text.source).name,
-        "engine": network.engine_version,
+        "engine": {"name": "EPANET", "version": network.engine_version},
         "units": dataclasses.asdict(network.units) | {"diameter": network.units.diameter},
         "duration": network.times.duration,
-        "options": options.model_dump(exclude={"engine"}),
+        "problem": options.model_dump(mode="json"),
         "pipes": verified.pipes,
         "nodes": verified.nodes,
         "map": network.map(),

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import torch
 
 from hybrid.errors import InputError
 from hybrid.search import Archive, Guard, SearchOptions
@@ -23,21 +24,24 @@ MARGIN_METRES = 3.0  # margins beyond this are learnt only roughly
 KEPT_PAIRS = 1000
 
 
+def find_device(name: str) -> torch.device:
+    try:
+        return choose_device(name)
+    except ValueError as error:
+        raise InputError(f"--device {name}: {error}.") from None
+
+
 class MarginScreening:
     def __init__(
         self, problem: SizingProblem, search: SearchOptions, options: ScreeningOptions
     ) -> None:
         self._layout, self._options = problem.layout, options
-        try:
-            device = choose_device(search.device)
-        except ValueError as error:
-            raise InputError(str(error)) from None
         self._model = MarginModel(
             problem.layout.diameters[:, -1],
             len(problem.limits.least.columns) + 1,  # the last stands for all other limits
             scale=MARGIN_METRES / problem.layout.network.units.metres,
             seed=search.seed,
-            device=device,
+            device=find_device(search.device),
         )
         self._guard = Guard()
         self._pairs: list[list[float]] = []

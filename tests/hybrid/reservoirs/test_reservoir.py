@@ -190,6 +190,11 @@ def test_wrong_problems_are_refused(changes, message):
         reservoir(SMALL | changes)
 
 
+def test_screening_settings_are_refused():
+    with pytest.raises(InputError, match="no surrogate"):
+        reservoir(SMALL, settings={"screening": {"steps": 2}})
+
+
 def test_a_dataframe_serves_as_the_series():
     framed = reservoir(SMALL | {"series": pd.DataFrame(SERIES)}, answer="exact")
     assert framed.cost == reservoir(SMALL, answer="exact").cost

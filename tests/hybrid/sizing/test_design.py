@@ -19,7 +19,7 @@ from hybrid.sizing.layout import Layout
 from hybrid.sizing.options import DesignOptions
 from hybrid.sizing.problem import SizingProblem
 from hybrid.sizing.repair import Repair
-from hybrid.sizing.verify import verify
+from hybrid.sizing.verification import verify
 from solvers import SOLVERS
 
 LOOP = """[JUNCTIONS]
@@ -211,6 +211,7 @@ def test_every_solver_designs(district, solver, surrogate, monkeypatch):
 def test_the_descent_needs_few_simulations(district):
     guided, plain = (design(district, descent=on, budget=200, workers=1) for on in (True, False))
     assert guided.cost < 0.8 * plain.cost
+    assert not guided.record["surrogate"]["used"]
 
 
 def test_the_surrogate_learns_to_rank_designs(district):

@@ -1,0 +1,24 @@
+"""Every solver schedules pumps. The sizing and reservoir tests hold the same for their jobs."""
+
+import pytest
+
+import hybrid
+from hybrid.examples import copy_example
+from hybrid.scheduling.problem import ScheduleProblem
+from solvers import SOLVERS
+
+LIGHT = {"jumps": 2, "rollouts": 32, "refining_steps": 3, "training_steps": 8}
+
+
+@pytest.mark.parametrize("surrogate", ["off", "on"])
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_every_solver_schedules(solver, surrogate, tmp_path, monkeypatch):
+    monkeypatch.setattr(ScheduleProblem, "parallel", False)
+    problem = copy_example("schedule", tmp_path / "town") / "problem.toml"
+    settings, budget = ({"screening": LIGHT}, 60) if surrogate == "on" else (None, 120)
+    found = hybrid.schedule(
+        problem, solver=solver, surrogate=surrogate, settings=settings, budget=budget
+    )
+    assert found.feasible
+    assert (found.record["solver"], found.record["simulations"]) == (solver, budget)
+    assert found.record["surrogate"]["used"] == (surrogate == "on")
