@@ -47,7 +47,6 @@ class Link(IntEnum):
     INITIAL_SETTING = 5
     FLOW = 8
     VELOCITY = 9
-    HEAD_LOSS = 10
     STATUS = 11
     SETTING = 12
     POWER = 13
@@ -65,7 +64,6 @@ class Time(IntEnum):
     PATTERN_STEP = 3
     PATTERN_START = 4
     REPORT_STEP = 5
-    RULE_STEP = 7
     START_CLOCK = 10
 
 
@@ -86,7 +84,6 @@ class Warned(IntEnum):
     UNSTABLE = 2
     PUMP = 4
     VALVE = 5
-    NEGATIVE_PRESSURE = 6
 
 
 FIRST_ERROR = 100  # smaller codes are warnings

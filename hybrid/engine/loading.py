@@ -28,6 +28,8 @@ def load_network(network: NetworkSource, engine: str | None = None) -> InpText:
     if engine_version(engine).startswith("2.2."):
         _drop_unused_additions(text)
     text.refuse_long_words()
+    _refuse_long_times(text)
+    _refuse_missing_values(text)
     text.fold_long_lines()
     return text
 
@@ -58,6 +60,36 @@ def _from_wntr(model: object) -> InpText:
         # With the time of writing in it, the same model would never match its checkpoint.
         path.write_bytes(re.sub(rb"(?m)^; Created: .*\n", b"", path.read_bytes(), count=1))
         return InpText(read_text(path), "the WNTR model")
+
+
+def _refuse_long_times(text: InpText) -> None:
+    """EPANET crashes on a time of more than three parts."""
+    timed = [(line, line.words) for line in text.lines("TIMES")]
+    timed += [(line, line.words[5:]) for line in text.lines("CONTROLS") if _has(line, 4, "TIME")]
+    timed += [(line, line.words[2:]) for line in text.lines("RULES") if _has(line, 2, "TIME")]
+    for line, words in timed:
+        if word := next((word for word in words if word.count(":") > 2), None):
+            raise InputError(
+                f"{text.source}, line {line.index + 1}: {word!r} is not a time. "
+                "Write hours, H:MM or H:MM:SS."
+            )
+
+
+def _refuse_missing_values(text: InpText) -> None:
+    """EPANET crashes on these lines, where it reports other values that are missing."""
+    kinds = ("CONCEN", "MASS", "SETPOINT", "FLOWPACED")
+    sources = [line for line in text.lines("SOURCES") if len(line.words) == 2]
+    short = [line for line in sources if line.words[1].upper().startswith(kinds)]
+    short += [line for line in text.lines("RULES") if line.begins("PRIO") and not line.words[1:]]
+    for line in short:
+        raise InputError(
+            f"{text.source}, line {line.index + 1}: {line.words[-1]} needs a number after it."
+        )
+
+
+def _has(line: Line, position: int, keyword: str) -> bool:
+    """Whether the word there is the keyword, or ends in it as CLOCKTIME does."""
+    return "".join(line.words[position : position + 1]).upper().endswith(keyword)
 
 
 def _drop_unused_additions(text: InpText) -> None:

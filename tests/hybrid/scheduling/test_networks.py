@@ -304,6 +304,31 @@ def test_a_word_that_would_crash_epanet_is_refused(desk):
     assert desk.verify(village(title="x" * 400)).feasible
 
 
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"times": " Pattern Start 0:00:00:00"},
+        {"controls": " LINK A OPEN AT CLOCKTIME 0:00:00:00"},
+        {"rules": "RULE 1\nIF SYSTEM TIME > 0:00:00:00\nTHEN PUMP A STATUS IS OPEN"},
+    ],
+)
+def test_a_time_that_would_crash_epanet_is_refused(desk, more):
+    with pytest.raises(InputError, match=r"line \d+: '0:00:00:00' is not a time"):
+        desk.verify(village(add=more))
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"sources": " Low Mass"},
+        {"rules": "RULE 1\nIF SYSTEM TIME > 1\nTHEN PUMP A STATUS IS OPEN\nPRIORITY"},
+    ],
+)
+def test_a_missing_value_that_would_crash_epanet_is_refused(desk, more):
+    with pytest.raises(InputError, match=r"line \d+: \w+ needs a number"):
+        desk.verify(village(add=more))
+
+
 def test_a_wntr_model_goes_in_and_comes_out(desk, wntr_networks):
     import wntr
 

@@ -84,6 +84,7 @@ WORDS = st.text(max_size=4) | st.sampled_from(
         ";",
         "\n",
         "1:00",
+        "1:2:3:4",
         "x" * 40,
         "y" * 400,
     ]
