@@ -9,3 +9,15 @@ QUICK_SURROGATE = {
         "hidden": 16,
     }
 }
+
+# Good enough to plan for the village.
+FAIR_SURROGATE = {
+    "screening": {
+        "first_simulations": 12,
+        "batch": 8,
+        "rollouts": 64,
+        "refining_steps": 24,
+        "training_steps": 40,
+        "hidden": 24,
+    }
+}

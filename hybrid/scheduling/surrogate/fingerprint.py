@@ -1,29 +1,40 @@
-"""What a saved surrogate depends on: a network's hydraulics, and the shape of the schedule."""
+"""What a saved surrogate depends on: a network's hydraulics, and the shape of the schedule.
+
+The values are EPANET's own, so a file that another program has saved again is the same network.
+"""
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from ctypes import byref, c_double, c_int
+from typing import Any
 
-from hybrid.engine import InpText
+from hybrid.engine import InpText, Network, Project
+from hybrid.engine.codes import Count, LinkType, NodeType
 from hybrid.scheduling.drivers import release
 from hybrid.scheduling.setup import Setup
 
 Description = Mapping[str, Mapping[str, str]]
+Items = Iterator[tuple[str, str, list[Any]]]  # kind, name, values
 
-_BY_ID = {
-    "JUNCTIONS": "junction",
-    "RESERVOIRS": "reservoir",
-    "TANKS": "tank",
-    "PIPES": "pipe",
-    "PUMPS": "pump",
-    "VALVES": "valve",
-    "DEMANDS": "the demand of",
-    "EMITTERS": "the emitter of",
-    "LEAKAGE": "the leakage of",
-    "STATUS": "the first status of",
-    "CURVES": "curve",
+# Codes of EPANET's API that nothing else here asks for.
+_NODE_PATTERN, _EMITTER, _MIN_VOLUME, _CAN_OVERFLOW = 2, 3, 18, 26
+_SETTING, _SPEED_PATTERN, _DEFAULT_PATTERN = 5, 15, "1"
+_OPTIONS = {
+    "Trials": 0,
+    "Accuracy": 1,
+    "Emitter Exponent": 3,
+    "Headerror": 5,
+    "Flowchange": 6,
+    "Headloss": 7,
+    "Global Efficiency": 8,
+    "Specific Gravity": 12,
+    "Viscosity": 13,
+    "Unbalanced": 14,
+    "Checkfreq": 15,
+    "Maxcheck": 16,
+    "Damplimit": 17,
 }
-_NOT_HYDRAULIC = ("QUAL", "DIFF", "TOLE", "MAP", "HYDR")
 
 
 def describe(setup: Setup) -> Description:
@@ -31,39 +42,15 @@ def describe(setup: Setup) -> Description:
 
     Prices, first levels, the demand multiplier, comments and coordinates play no part.
     """
-    network = setup.original
-    text = network.text.copy()
+    text = setup.original.text.copy()
     release(text, setup.released)
-    items: dict[str, dict[str, list[object]]] = {}
-
-    def note(kind: str, name: str, values: list[object]) -> None:
-        items.setdefault(kind, {}).setdefault(name, []).extend(values)
-
-    for section, kind in _BY_ID.items():
-        for line in text.lines(section):
-            words = line.words[:2] + line.words[3:] if section == "TANKS" else line.words
-            note(kind, words[0], _values(words[1:]))
-    for name in _used_patterns(text) & network.patterns.keys():
-        note("pattern", name, list(network.patterns[name]))
-    for line in text.lines("CONTROLS"):
-        note("the controls of", line.words[1], _values(line.words))
-    for line in text.lines("RULES"):
-        note("the", "rules", _values(line.words))
-    for line in text.lines("ENERGY"):
-        if line.words[-2:-1] and line.words[-2].upper().startswith("EFF"):
-            note("the", "efficiencies", _values(line.words))
-    for line in text.lines("OPTIONS"):
-        if not line.begins("DEMAND", "MULT") and not any(map(line.begins, _NOT_HYDRAULIC)):
-            note("the option", line.words[0].title(), _values(line.words[1:]))
-    for name in ("hydraulic_step", "pattern_step", "pattern_start", "start_clock"):
-        note("the", name.replace("_", " "), [getattr(network.times, name)])
-    note(
-        "the", "horizon (--hours, --period-minutes)", [setup.horizon.period, setup.horizon.periods]
-    )
-    order = [tank.id for tank in network.tanks] + [pump.id for pump in network.pumps]
-    note("the", "order of the tanks and pumps", order)
-    for pump in setup.pumps:
-        note("the scheduling (speeds, bypass) of", pump.id, [pump.speeds, pump.bypass])
+    network = Network(text.copy(), setup.options.engine)
+    items: dict[str, dict[str, list[Any]]] = {}
+    with Project(network.text, setup.options.engine) as project:
+        parts = [read(project, network) for read in (_nodes, _links, _controls, _options)]
+        for part in (*parts, _unread(network.text), _schedule(setup)):
+            for kind, name, values in part:
+                items.setdefault(kind, {}).setdefault(name, []).extend(values)
     return {kind: {k: _digest(v) for k, v in named.items()} for kind, named in items.items()}
 
 
@@ -82,16 +69,95 @@ def differences(trained: Description, given: Description) -> list[str]:
     return found
 
 
-def _used_patterns(text: InpText) -> set[str]:
-    sections = ("JUNCTIONS", "RESERVOIRS", "DEMANDS", "PUMPS")
-    words = {word for s in sections for line in text.lines(s) for word in line.words[2:]}
-    defaults = [line.words[-1] for line in text.lines("OPTIONS") if line.begins("PATT")]
-    return words | set(defaults or ["1"])
+def _nodes(project: Project, network: Network) -> Items:
+    used, patterns = set(), ["", *network.patterns]
+    default = [line.words[-1] for line in network.text.lines("OPTIONS") if line.begins("PATT")]
+    patterns[0] = (default or [_DEFAULT_PATTERN])[-1]
+
+    def value(index: int, code: int) -> float:
+        return float(project.get("EN_getnodevalue", c_double, index, code))
+
+    for index, (name, kind) in enumerate(zip(network.node_ids, network.node_types, strict=True), 1):
+        values: list[Any] = [network.elevations[index - 1]]
+        if kind == NodeType.JUNCTION:
+            values.append(value(index, _EMITTER))
+            for category in range(1, project.get("EN_getnumdemands", c_int, index) + 1):
+                if demand := project.get("EN_getbasedemand", c_double, index, category):
+                    pattern = patterns[project.get("EN_getdemandpattern", c_int, index, category)]
+                    used.add(pattern)
+                    values += [demand, pattern if pattern in network.patterns else ""]
+        elif kind == NodeType.TANK:
+            values += [value(index, _MIN_VOLUME), value(index, _CAN_OVERFLOW)]
+        elif number := int(value(index, _NODE_PATTERN)):
+            values += project.pattern(number)
+        yield NodeType(kind).name.lower(), name, values
+    for tank in network.tanks:
+        yield "tank", tank.id, [tank.min_level, tank.max_level, tank.volume_curve or tank.diameter]
+    for name in sorted(used & network.patterns.keys()):
+        yield "pattern", name, [round(v, 6) for v in network.patterns[name]]  # as WNTR saves them
 
 
-def _values(words: list[str]) -> list[object]:
+def _links(project: Project, network: Network) -> Items:
+    sizes = (network.lengths, network.diameters, network.roughness, network.minor_losses)
+    for link, (name, kind) in enumerate(zip(network.link_ids, network.link_types, strict=True)):
+        values = [kind, *(network.node_ids[node] for node in network.link_nodes[link])]
+        values += [network.initial_status[link] > 0, *(size[link] for size in sizes)]
+        # Versions differ on the speed of a closed pump.
+        if kind > LinkType.PUMP or (kind == LinkType.PUMP and network.initial_status[link]):
+            values.append(project.get("EN_getlinkvalue", c_double, link + 1, _SETTING))
+        named = "pipe" if kind < LinkType.PUMP else "pump" if kind == LinkType.PUMP else "valve"
+        yield named, name, values
+    for pump in network.pumps:
+        number = int(project.get("EN_getlinkvalue", c_double, pump.link + 1, _SPEED_PATTERN))
+        yield "pump", pump.id, [pump.rated_power, project.pattern(number) if number else []]
+        yield "a curve of pump", pump.id, [pump.head_curve, pump.efficiency_curve]
+
+
+def _controls(project: Project, network: Network) -> Items:
+    for index in range(1, project.count(Count.CONTROLS) + 1):
+        kind, link, setting, node, level = c_int(), c_int(), c_double(), c_int(), c_double()
+        project.call("EN_getcontrol", index, *map(byref, (kind, link, setting, node, level)))
+        watched = network.node_ids[node.value - 1] if node.value else ""
+        values = [kind.value, setting.value, watched, level.value]
+        yield "the controls of", network.link_ids[link.value - 1], values
+
+
+def _options(project: Project, network: Network) -> Items:
+    for name, code in _OPTIONS.items():
+        yield "the option", name, [project.get("EN_getoption", c_double, code)]
+    yield "the option", "Units", [network.units.flow]
+    model, *pressures = c_int(), c_double(), c_double(), c_double()
+    project.call("EN_getdemandmodel", *map(byref, (model, *pressures)))
+    yield "the option", "Demand Model", [one.value for one in pressures if model.value]
+    for name in ("hydraulic_step", "pattern_step", "pattern_start", "start_clock"):
+        yield "the", name.replace("_", " "), [getattr(network.times, name)]
+
+
+def _unread(text: InpText) -> Items:
+    """What the API gives out badly or not at all is taken as written."""
+    for line in text.lines("RULES"):
+        yield "the", "rules", _values(line.words)
+    for line in text.lines("LEAKAGE"):
+        yield "the leakage of", line.words[0], _values(line.words)
+    of_valves = {word for line in text.lines("VALVES") for word in line.words[5::2]}
+    for line in text.lines("CURVES"):
+        if line.words[0] in of_valves:
+            yield "curve", line.words[0], _values(line.words)
+
+
+def _schedule(setup: Setup) -> Items:
+    network, horizon = setup.original, setup.horizon
+    yield "the", "horizon (--hours, --period-minutes)", [horizon.period, horizon.periods]
+    order = [tank.id for tank in network.tanks] + [pump.id for pump in network.pumps]
+    yield "the", "order of the tanks and pumps", order
+    for pump in setup.pumps:
+        bypass = "" if pump.bypass is None else network.link_ids[pump.bypass]
+        yield "the scheduling (speeds, bypass) of", pump.id, [pump.speeds, bypass]
+
+
+def _values(words: list[str]) -> list[Any]:
     """Numbers as numbers, so that 100 and 100.0 are the same."""
-    values: list[object] = []
+    values: list[Any] = []
     for word in words:
         try:
             values.append(float(word))
@@ -100,5 +166,12 @@ def _values(words: list[str]) -> list[object]:
     return values
 
 
-def _digest(values: list[object]) -> str:
-    return hashlib.sha256(repr(values).encode()).hexdigest()[:12]
+def _digest(values: list[Any]) -> str:
+    return hashlib.sha256(_spelt(values).encode()).hexdigest()[:12]
+
+
+def _spelt(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{' '.join(map(_spelt, value))}]"
+    # Numbers have made a trip through EPANET's own units.
+    return value if isinstance(value, str) else f"{float(value) + 0.0:.8g}"
