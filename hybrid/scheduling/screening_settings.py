@@ -30,7 +30,7 @@ class ScreeningSettings(Settings):
     """What a tank's broken limit costs, however small the lack, in those same costs."""
     leash: float = setting(0.05, least=0.0, tune=Range(0.0, 0.2))
     """What each change to a simulated schedule costs, as it makes the prediction less sure."""
-    risk: float = setting(1.0, least=0.0, tune=Range(0.2, 5.0, log=True))
+    risk: float = setting(0.5, least=0.0, tune=Range(0.1, 3.0, log=True))
     """What an expected warning or failure costs, in costs of all pumps running for one period."""
     cushion: float = setting(1.0, least=0.0, tune=Range(0.0, 3.0))
     """The margin that predicted levels must keep, in multiples of their measured error."""

@@ -101,7 +101,7 @@ class Refiner:
         settings, setup = self.settings, self.forecaster.setup
         cautions = np.repeat(np.resize(self.cautions, len(starts)), self.tries)
         cushions = settings.cushion * cautions[:, None] * errors
-        risks, weights = self.risk * (1 + cautions**2) / 2, self.weights
+        risks, weights = self.risk * cautions, self.weights
         breach = settings.breach * cautions**2
         anchors, leash = np.repeat(starts, self.tries, axis=0), np.zeros(len(cautions))
         if simulated is not None:
