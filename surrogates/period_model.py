@@ -160,7 +160,7 @@ class PeriodModel(nn.Module):
             torch.arange(periods, device=self.device)[:, None],
             self.tensor(np.array(demand, np.float32, ndmin=1)),
         )
-        drives = (part.unbind(1) for part in (pumps.unflatten(1, (periods, n)), *offsets))
+        drives = (part.unbind(1) for part in (torch.unflatten(pumps, 1, (periods, n)), *offsets))
         nudging = () if nudges is None else self.tensor(nudges.T).unbind(1)
         current = self.tensor(np.broadcast_to(first, (n, self.shape.states)).T)
         states, outputs = [current], []
@@ -185,7 +185,7 @@ class PeriodModel(nn.Module):
         running = flat.sign()
         trouble[n:] += self.start_hazard @ (running[:, n:] - running[:, :-n]).clamp_(min=0)
         parts = (path, power.clamp_(min=0).mul_(self.power_scale), trouble, signals)
-        by_period = (part.unflatten(-1, (part.shape[-1] // n, n)) for part in parts)
+        by_period = (torch.unflatten(part, -1, (part.shape[-1] // n, n)) for part in parts)
         return Prediction(*(part.cpu().numpy().T for part in by_period))
 
 

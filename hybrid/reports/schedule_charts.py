@@ -169,6 +169,7 @@ def _runs(record: Record) -> dict[str, list[tuple[float, float, float | None]]]:
     """Each pump's (begin, end, speed). The speed is None for a pump left to its own controls."""
     horizon, series = record["horizon"], record["series"]
     runs: dict[str, list[tuple[float, float, float | None]]] = {}
+    values: NDArray[np.floating]
     edges: NDArray[np.floating]
     for pump, drawn in series["power"].items():
         if scheduled := pump in record["schedule"]:

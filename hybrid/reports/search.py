@@ -48,8 +48,7 @@ def judge(record: Record, check: str) -> tuple[str, Tone]:
 
 
 def engine_name(record: Record) -> str:
-    engine = record["engine"]
-    return f"EPANET {engine['version'] if isinstance(engine, Mapping) else engine}"
+    return f"EPANET {record['engine']['version']}"
 
 
 def remarks(record: Record, *own: Remarks) -> list[Remarks]:
@@ -94,7 +93,7 @@ def predictions_chart(quality: Record) -> Chart | None:
 
 
 def settings_section(record: Record, keys: tuple[str, ...] = RUN_KEYS) -> Section:
-    chosen = {key: record.get(key) for key in (*keys, "surrogate", "problem", "options")}
+    chosen = {key: record.get(key) for key in (*keys, "surrogate", "problem")}
     caption = "The run and its options, under their names in result.json."
     return Section("Settings", [Listing(caption, ["Name", "Value"], list(flat(chosen)), 2)])
 

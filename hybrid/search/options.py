@@ -26,10 +26,10 @@ class SearchOptions(Options):
     It may be given as a mapping, a `Settings` object, or the path of a settings file.
     """
     surrogate: Literal["auto", "on", "off"] = "auto"
-    budget: int | None = Field(None, ge=1, le=MAX_BUDGET)
-    time_limit: float | None = Field(None, gt=0)
-    seed: int = Field(0, ge=0, lt=2**63)
-    workers: int | None = Field(None, ge=1, le=MAX_WORKERS)
+    budget: int | None = Field(default=None, ge=1, le=MAX_BUDGET)
+    time_limit: float | None = Field(default=None, gt=0)
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    workers: int | None = Field(default=None, ge=1, le=MAX_WORKERS)
     scheduler: str | None = None
     device: str = "auto"
 

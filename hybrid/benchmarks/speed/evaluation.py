@@ -31,7 +31,8 @@ def evaluation(bench: Bench) -> Iterator[Measured]:
     """Both sides of each ratio take turns, so that a noisy machine slows them alike."""
     for case in map(load_case, ("van-zyl", "richmond", "net6")):
         setup, speeds = setup_of(case), bench.best_speeds(case)
-        plan, ratios, began = setup.nearest_plans(speeds[None]), [], time.monotonic()
+        ratios: list[float] = []
+        plan, began = setup.nearest_plans(speeds[None]), time.monotonic()
         with Project(setup.export(speeds)) as project, closing(ScheduleProblem(setup)) as problem:
             while len(ratios) < 7 or time.monotonic() - began < _SECONDS:
                 ratios.append(_seconds(partial(problem.evaluate, plan)) / bare_run(project))
@@ -54,7 +55,8 @@ def rollouts(bench: Bench) -> Iterator[Measured]:
         saved, observer = SavedModel.load(bench.result_folder(case)), Observer(setup)
         learner = Learner(setup, observer, hidden=saved.hidden, seed=0, device="cpu")
         learner.load(saved.weights, None)
-        seen = setup.space.canonical(setup.nearest_plans(saved.simulations.speeds.swapaxes(1, 2)))
+        learnt = saved.simulations.speeds.swapaxes(1, 2).astype(float)
+        seen = setup.space.canonical(setup.nearest_plans(learnt))
         plans = _nearby(setup, setup.nearest_plans(saved.best[:1]), _NEARBY, set(map(bytes, seen)))
         with open_workers(ScheduleProblem(setup, observer), SearchOptions()) as workers:
             exact = workers.evaluate(plans)

@@ -116,7 +116,15 @@ def _links(project: Project, network: Network) -> Items:
 def _controls(project: Project, network: Network) -> Items:
     for index in range(1, project.count(Count.CONTROLS) + 1):
         kind, link, setting, node, level = c_int(), c_int(), c_double(), c_int(), c_double()
-        project.call("EN_getcontrol", index, *map(byref, (kind, link, setting, node, level)))
+        project.call(
+            "EN_getcontrol",
+            index,
+            byref(kind),
+            byref(link),
+            byref(setting),
+            byref(node),
+            byref(level),
+        )
         watched = network.node_ids[node.value - 1] if node.value else ""
         values = [kind.value, setting.value, watched, level.value]
         yield "the controls of", network.link_ids[link.value - 1], values
@@ -127,7 +135,7 @@ def _options(project: Project, network: Network) -> Items:
         yield "the option", name, [project.get("EN_getoption", c_double, code)]
     yield "the option", "Units", [network.units.flow]
     model, *pressures = c_int(), c_double(), c_double(), c_double()
-    project.call("EN_getdemandmodel", *map(byref, (model, *pressures)))
+    project.call("EN_getdemandmodel", byref(model), *(byref(one) for one in pressures))
     yield "the option", "Demand Model", [one.value for one in pressures if model.value]
     for name in ("hydraulic_step", "pattern_step", "pattern_start", "start_clock"):
         yield "the", name.replace("_", " "), [getattr(network.times, name)]
