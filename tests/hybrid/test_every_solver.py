@@ -6,8 +6,7 @@ import hybrid
 from hybrid.examples import copy_example
 from hybrid.scheduling.problem import ScheduleProblem
 from solvers import SOLVERS
-
-LIGHT = {"jumps": 2, "rollouts": 32, "refining_steps": 3, "training_steps": 8}
+from tests.support.quick import QUICK_SURROGATE
 
 
 @pytest.mark.parametrize("surrogate", ["off", "on"])
@@ -15,7 +14,7 @@ LIGHT = {"jumps": 2, "rollouts": 32, "refining_steps": 3, "training_steps": 8}
 def test_every_solver_schedules(solver, surrogate, tmp_path, monkeypatch):
     monkeypatch.setattr(ScheduleProblem, "parallel", False)
     problem = copy_example("schedule", tmp_path / "town") / "problem.toml"
-    settings, budget = ({"screening": LIGHT}, 60) if surrogate == "on" else (None, 120)
+    settings, budget = (QUICK_SURROGATE, 48) if surrogate == "on" else (None, 120)
     found = hybrid.schedule(
         problem, solver=solver, surrogate=surrogate, settings=settings, budget=budget
     )

@@ -7,7 +7,9 @@ import hybrid
 from hybrid.cli.app import app
 from hybrid.errors import InputError
 from hybrid.examples import copy_example
+from hybrid.scheduling.problem import ScheduleProblem
 from hybrid.studies.subjects import load_subjects
+from tests.support.quick import QUICK_SURROGATE
 
 SEARCH = {"settings": {"solver": {}}, "solver": "gjpso", "budget": 60, "seed": 1, "workers": 1}
 SEARCH |= {"surrogate": "off"}
@@ -67,3 +69,24 @@ def test_the_command_writes_settings_that_schedule_takes(example, tmp_path):
     runner.invoke(app, ["schedule", problem, *chosen, *shared, "--out", f"{tmp_path}/plan"])
     plan = hybrid.load_result(tmp_path / "plan")
     assert (plan.record["solver"], plan.cost) == ("jpso", study["check"][0]["costs"][0])
+
+
+def test_the_screening_is_tuned_beside_the_solver(example, monkeypatch):
+    monkeypatch.setattr(ScheduleProblem, "parallel", False)
+    path, run = example("schedule"), {"surrogate": "on", "budget": 24, "workers": 1}
+    study = hybrid.tune(
+        path,
+        solver="pso",
+        screening=True,
+        settings=QUICK_SURROGATE,
+        trials=2,
+        seeds=1,
+        fresh_seeds=2,
+        **run,
+    )
+    assert {"particles", "screening.jumps"} <= set(study.trials.columns)
+    assert "screening.rollouts" not in study.trials.columns
+    again = hybrid.schedule(
+        path, settings=study.settings, seed=study.record["fresh_seeds"][0], **run
+    )
+    assert again.cost == study.record["check"][0]["costs"][0]
