@@ -203,7 +203,7 @@ class PressureLimit(Limit):
             return None
         # One predicted margin stands for all nodes, so its errors count for little.
         predicted = operation.pressure_margins[..., int(self.upper)]
-        return 0.05 * np.maximum(-predicted, 0).sum(axis=-1, keepdims=True)
+        return np.asarray(0.05 * np.maximum(-predicted, 0).sum(axis=-1, keepdims=True))
 
 
 @dataclass(kw_only=True)
