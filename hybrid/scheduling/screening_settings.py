@@ -20,7 +20,7 @@ class ScreeningSettings(Settings):
     rollouts: int = setting(256, least=8, most=65_536, tune=_whole(64, 512))
     """Schedules tried on the surrogate in each step of refining."""
     tries: int | None = setting(None, least=1, most=4096)
-    """How many of those belong to one chain; by default more for more pumps."""
+    """How many of those belong to one chain; by default more for more pumps and days."""
     refining_steps: int = setting(75, least=0, most=100_000, tune=_whole(20, 300))
     temperature: float = setting(0.15, least=0.0, tune=Range(0.02, 1.0, log=True))
     """At the start of annealing, in costs of one pump running for one period."""

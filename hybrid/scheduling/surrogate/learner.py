@@ -42,12 +42,16 @@ class Learner:
         rate: float,
         favoured: Sequence[tuple[Any, float]] = (),
     ) -> None:
-        """`favoured` gives rows and the share of each batch that they take from the rest."""
+        """Take `steps` for every 24 periods, as each period has weights of its own to learn.
+
+        `favoured` gives rows and the share of each batch that they take from the rest.
+        """
         if self.data is None:
             return
         weights = np.full(len(self.data), (1 - sum(s for _, s in favoured)) / len(self.data))
         for rows, share in favoured:
             weights[rows] += share / max(len(rows), 1)
+        steps *= max(self.model.shape.periods // 24, 1)
         self.trainer.fit(self.data, rng, steps=steps, rate=rate, weights=weights)
 
     def weights(self) -> dict[str, Any]:

@@ -28,7 +28,8 @@ class Refiner:
     ) -> None:
         self.forecaster, self.settings, self.urgency = forecaster, settings, urgency
         setup, model = forecaster.setup, forecaster.model
-        self.tries = settings.tries or int(np.clip(len(setup.pumps) // 2, 8, 21))
+        pump_days = len(setup.pumps) * len(setup.space.day_starts)
+        self.tries = settings.tries or int(np.clip(pump_days // 2, 8, 21))
         self.chains = max(settings.rollouts // self.tries, len(CAUTIONS))
         # The more tanks, the surer it is that a bold plan leaves one of them short.
         daring = min(_FEW_TANKS / max(len(setup.network.tanks), 1), 1) ** 0.25
