@@ -23,8 +23,9 @@ from hybrid.search import Progress, SearchOptions, catch_interrupts
 
 BUDGET = 50
 BUDGET_OUTSIDE_RANGE = 250
+# Few rounds are left to get anywhere, so a few chains that go far beat many that do not.
 _QUICK = ScreeningSettings(
-    batch=9, refining_steps=54, training_steps=40, learning_rate=1e-3, least_gain=0.005
+    tries=21, refining_steps=54, training_steps=40, learning_rate=1e-3, least_gain=0.001
 )
 
 

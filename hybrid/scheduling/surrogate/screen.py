@@ -80,7 +80,8 @@ class ScheduleScreen(Screen):
             known[refiner.score(known).argsort()], (refiner.chains, known.shape[1])
         )
         best = self.chains[:1].copy()
-        self._explore(refiner, self.settings.refining_steps)
+        for _ in range(2):  # the first walk also shows which tanks are urgent
+            self._explore(refiner, self.settings.refining_steps)
         return np.concatenate(
             [verified, best, self._polish(refiner, Archive(self.space), self.settings.batch)]
         )
