@@ -6,7 +6,8 @@ import tomllib
 import types
 import typing
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeVar
+from pathlib import Path
+from typing import Any, TypeGuard, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
@@ -80,6 +81,37 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
     check_format_version(content.pop("format_version", FORMAT_VERSION), source=path)
     return content
+
+
+def is_problem_file(source: object) -> TypeGuard[str | os.PathLike[str]]:
+    return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".toml"
+
+
+def read_problem_file(
+    path: str | os.PathLike[str], job: str, *, needs: str, may_name: Iterable[str] = ()
+) -> dict[str, Any]:
+    """A job's problem file. The keys `needs` and `may_name` hold paths from the file's folder."""
+    stated, folder = read_toml(path), Path(path).parent
+    check_job(stated, job, source=path)
+    for key in (needs, *filter(stated.__contains__, may_name)):
+        if not isinstance(stated.get(key), str):
+            raise InputError(f'{path} must name its {key} file, as in {key} = "FILE".')
+        stated[key] = beside(folder, stated[key])
+    if "engine" in stated:  # a version, which TOML lets be a number, or a library's path
+        engine = str(stated["engine"])
+        stated["engine"] = engine if engine in ("2.2", "2.3") else beside(folder, engine)
+    return stated
+
+
+def check_job(stated: dict[str, Any], job: str, *, source: object) -> None:
+    """Take the key `job` out, and refuse a problem that is meant for another."""
+    if (meant := stated.pop("job", job)) != job:
+        raise InputError(f"{source} has job = {meant!r}, so it is not for {job}.")
+
+
+def beside(folder: Path, name: str) -> str:
+    """A path that a file in `folder` gives, written on any system."""
+    return os.fspath(folder / name.replace("\\", "/"))
 
 
 def validate(model: type[Model], mapping: Mapping[str, Any], *, source: object) -> Model:

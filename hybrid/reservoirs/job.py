@@ -5,13 +5,12 @@ from __future__ import annotations
 import os
 import time
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hybrid.errors import InputError
-from hybrid.files.options import read_toml, validate
+from hybrid.files.options import check_job, read_problem_file, validate
 from hybrid.files.outputs import optional_folder
 from hybrid.files.tables import csv_bytes
 from hybrid.reservoirs.balance import UNIT, Balance, check_balance
@@ -109,20 +108,18 @@ def _load(
     problem: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any]
 ) -> tuple[Reservoir, Any, list[str]]:
     if isinstance(problem, Mapping):
-        stated, source, folder = dict(problem), "The problem", Path()
+        stated, source = dict(problem), "The problem"
+        check_job(stated, "reservoir", source=source)
     elif isinstance(problem, str | os.PathLike):
-        stated, source, folder = read_toml(problem), os.fspath(problem), Path(problem).parent
+        source = os.fspath(problem)
+        stated = read_problem_file(source, "reservoir", needs="series")
     else:
         raise InputError(f"The problem must be a path or a mapping, not {type(problem).__name__}.")
-    if (job := stated.pop("job", "reservoir")) != "reservoir":
-        raise InputError(f"{source} is a problem for {job!r}, not for reservoir.")
     given = stated.pop("series", None)
     stated |= {name: value for name, value in overrides.items() if value is not None}
     options = validate(ReservoirOptions, stated, source=source)
     if given is None:
         raise InputError(f'{source}: series is required, as in series = "series.csv".')
-    if isinstance(given, str | os.PathLike):
-        given = folder / os.fspath(given).replace("\\", "/")
     series, notes = read_series(given, options)
     return Reservoir(options, series), given, notes
 

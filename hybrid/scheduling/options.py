@@ -4,13 +4,21 @@ import copy
 import datetime
 import os
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from hybrid.errors import InputError
-from hybrid.files.options import Options, read_toml, suggest, validate
+from hybrid.files.options import (
+    Options,
+    beside,
+    is_problem_file,
+    read_problem_file,
+    suggest,
+    validate,
+)
 from hybrid.search import SearchOptions
 
 MAX_HOURS = 168
@@ -159,20 +167,11 @@ def read_problem(
     `defaults` stand in for a problem file.
     """
     options = defaults or ScheduleOptions()
-    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".toml":
-        content = read_toml(source)
-        if (job := content.pop("job", "schedule")) != "schedule":
-            raise InputError(f'{source} has job = {job!r}, but a pump schedule needs "schedule".')
-        network = content.pop("network", None)
-        folder = Path(source).parent
-        content = with_tariffs(content, lambda name: beside(folder, name))
-        if (engine := content.get("engine")) is not None:
-            is_version = str(engine) in ("2.2", "2.3")  # TOML lets it be written as a number
-            content["engine"] = str(engine) if is_version else beside(folder, str(engine))
-        if not isinstance(network, str):
-            raise InputError(f'{source} must name its network, as in network = "town.inp".')
-        options = validate(ScheduleOptions, content, source=source)
-        source = beside(folder, network)
+    if is_problem_file(source):
+        content = read_problem_file(source, "schedule", needs="network")
+        content = with_tariffs(content, partial(beside, Path(source).parent))
+        network = content.pop("network")
+        source, options = network, validate(ScheduleOptions, content, source=source)
     given = {key: value for key, value in keywords.items() if value is not None}
     return source, options.overridden(given, source="options")
 
@@ -185,11 +184,6 @@ def with_tariffs(stated: Mapping[str, Any], rename: Callable[[str], object]) -> 
         if isinstance(table, dict) and isinstance(table.get("tariff"), str):
             table["tariff"] = rename(table["tariff"])
     return copied
-
-
-def beside(folder: Path, name: str) -> str:
-    """A path that a file in `folder` gives, written on any system."""
-    return os.fspath(folder / name.replace("\\", "/"))
 
 
 def split_keywords(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], SearchOptions]:

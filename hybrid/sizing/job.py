@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from hybrid.engine import Network, NetworkSource, load_network
 from hybrid.errors import InputError
-from hybrid.files.options import read_toml, validate
+from hybrid.files.options import is_problem_file, read_problem_file, validate
 from hybrid.files.outputs import optional_folder
 from hybrid.files.tables import csv_bytes
 from hybrid.search import Progress, Search, SearchOptions, catch_interrupts, run_search
@@ -123,20 +123,10 @@ def _read_problem(
 ) -> tuple[NetworkSource, Path, DesignOptions]:
     stated: dict[str, Any] = {}
     source = "Options"
-    if isinstance(network, str | os.PathLike) and Path(network).suffix.lower() == ".toml":
-        stated, source = read_toml(network), os.fspath(network)
-        if (job := stated.pop("job", "design")) != "design":
-            raise InputError(f"{source} is a problem for {job!r}, not for design.")
-        for name in ("network", "catalog"):
-            if name in stated or name == "network":
-                if not isinstance(stated.get(name), str):
-                    raise InputError(f"{source}: {name} must be the path of a file, in quotes.")
-                stated[name] = Path(source).parent / stated[name].replace("\\", "/")
+    if is_problem_file(network):
+        source = os.fspath(network)
+        stated = read_problem_file(source, "design", needs="network", may_name=["catalog"])
         network = stated.pop("network")
-        if "engine" in stated:  # a version, which TOML lets be a number, or a library's path
-            engine = str(stated["engine"]).replace("\\", "/")
-            is_version = engine in ("2.2", "2.3")
-            stated["engine"] = engine if is_version else os.fspath(Path(source).parent / engine)
     stated |= {name: value for name, value in overrides.items() if value is not None}
     catalog = stated.pop("catalog", None)
     options = validate(DesignOptions, stated, source=source)

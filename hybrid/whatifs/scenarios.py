@@ -10,12 +10,12 @@ from pydantic import Field
 
 from hybrid.engine import NetworkSource
 from hybrid.errors import InputError
-from hybrid.files.options import Options, read_toml, validate
+from hybrid.files.options import Options, beside, read_toml, validate
 from hybrid.files.outputs import optional_folder
 from hybrid.files.tables import csv_bytes
 from hybrid.results import Result
 from hybrid.scheduling.jobs import PathLike, open_folder
-from hybrid.scheduling.options import beside, read_problem, split_keywords, with_tariffs
+from hybrid.scheduling.options import read_problem, split_keywords, with_tariffs
 from hybrid.scheduling.surrogate.model import Model, saved_model
 from hybrid.search import Progress
 from hybrid.search.checkpoints import load_checkpoint, save_checkpoint
