@@ -34,9 +34,9 @@ def small(job, has_model):
     """What makes a job cheap."""
     if job == "train" or has_model:
         return {"workers": 1, "budget": 60 if job == "train" else 12, "settings": "quick.toml"}
-    return {"schedule": {"workers": 1, "budget": 200}, "tune": {"workers": 1, "budget": 100}}.get(
-        job, {}
-    )
+    if job == "tune":
+        return {"workers": 1, "budget": 100, "seeds": 1, "fresh_seeds": 2}
+    return {"workers": 1, "budget": 200} if job == "schedule" else {}
 
 
 def call_small(job, *arguments, **options):
@@ -50,7 +50,8 @@ def run_line(line):
         os.chdir(*words)
     elif program == "hydroswarm":
         Path("quick.toml").write_text(tomli_w.dumps(QUICK_SURROGATE))
-        flags = [f"--{key}={value}" for key, value in small(words[0], "--model" in words).items()]
+        options = small(words[0], "--model" in words)
+        flags = [f"--{key.replace('_', '-')}={value}" for key, value in options.items()]
         ran = CliRunner().invoke(app, [*words, *flags], catch_exceptions=False)
         # So poor a surrogate need not find a plan for every scenario.
         usual = [0, 3] if words[0] == "whatif" else [0]

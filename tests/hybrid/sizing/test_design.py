@@ -81,8 +81,8 @@ def replay(result, tmp_path):
     [
         (PEAK_AT_TWO, {}),
         ("", {"max_velocity": 1.0}),
-        ("", {"min_velocity": 0.55}),
-        ("", {"max_pressure": 40, "min_pressure": 5}),
+        ("", {"min_velocity": 0.45, "min_pressure": 35}),
+        ("", {"max_pressure": 40, "min_pressure": 14}),
         ("", {"nodes": {"C": {"min_pressure": 44}}}),
         ("", {"min_head": 55}),
     ],
@@ -93,7 +93,7 @@ def test_each_limit_changes_the_answer_to_the_true_optimum(files, tmp_path, extr
             scores = problem.evaluate(every_plan(problem)).scores
         return scores.cost[scores.feasible].min()
 
-    plain = optimum(files())
+    plain = optimum(files(), min_pressure=limits.get("min_pressure", 30))
     paths = files(LOOP + extra)
     found = run(**paths, **limits, budget=1000)
     assert found.feasible and found.cost == pytest.approx(optimum(paths, **limits))
