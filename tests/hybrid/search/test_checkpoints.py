@@ -37,7 +37,7 @@ def search(path=None, *, problem=None, at=None, number=signal.SIGINT, resume=Fal
 
 @pytest.mark.parametrize("solver", [n for n, one in SOLVERS.items() if one.fits(Bowl().space)])
 def test_interrupted_twice_and_resumed_is_the_same_search(solver, tmp_path):
-    path = tmp_path / "checkpoint"
+    path, handler = tmp_path / "checkpoint", signal.getsignal(signal.SIGINT)
     first = search(path, solver=solver, at=150)
     second = search(path, solver=solver, at=400, number=signal.SIGTERM, resume=True)
     assert first.interrupted
@@ -47,7 +47,7 @@ def test_interrupted_twice_and_resumed_is_the_same_search(solver, tmp_path):
     resumed = search(path, problem=problem, solver=solver, resume=True)
     assert len(problem.evaluated) == 700 - second.simulations
     assert course(resumed) == course(search(solver=solver))
-    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert signal.getsignal(signal.SIGINT) is handler
 
 
 def test_killed_and_resumed_is_the_same_search(tmp_path):
