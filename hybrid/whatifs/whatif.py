@@ -25,7 +25,7 @@ BUDGET = 50
 BUDGET_OUTSIDE_RANGE = 250
 # Few rounds are left to get anywhere, so a few chains that go far beat many that do not.
 _QUICK = ScreeningSettings(
-    tries=21, refining_steps=54, training_steps=40, learning_rate=1e-3, least_gain=0.001
+    tries=21, refining_steps=66, training_steps=40, learning_rate=1e-3, least_gain=0.001
 )
 
 

@@ -41,7 +41,7 @@ class Accuracy:
         if misses.size:
             spreads = ((end - end.mean(axis=0)).ravel() / 0.01 for end in ends)
             self._guards["levels"].record(*map(_ranked, spreads))
-            self.errors = 0.6 * self.errors + 0.4 * np.quantile(misses, 0.6, axis=0)
+            self.errors = 0.6 * self.errors + 0.4 * usual_error(misses)
         level_error = misses @ self._depths / max(len(self._depths), 1)
         self._pairs = np.vstack([self._pairs, np.column_stack([*costs, level_error])])[
             -_KEPT_PAIRS:
@@ -76,6 +76,11 @@ class Accuracy:
         self.errors, self._pairs = state["errors"], state["pairs"]
         for name, guard in self._guards.items():
             guard.restore(state[name])
+
+
+def usual_error(misses: Floats) -> Floats:
+    """For each tank, from the misses of many plans."""
+    return np.asarray(np.quantile(np.abs(misses), 0.6, axis=0), dtype=float)
 
 
 def _ranked(values: Floats) -> Scores:

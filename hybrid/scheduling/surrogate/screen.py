@@ -10,7 +10,7 @@ import numpy as np
 
 from hybrid.scheduling.problem import ScheduleProblem
 from hybrid.scheduling.screening_settings import ScreeningSettings
-from hybrid.scheduling.surrogate.accuracy import Accuracy
+from hybrid.scheduling.surrogate.accuracy import Accuracy, usual_error
 from hybrid.scheduling.surrogate.first_plans import first_plans
 from hybrid.scheduling.surrogate.observations import Observer
 from hybrid.scheduling.surrogate.picking import pick
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from hybrid.scheduling.surrogate.saved import SavedModel
 
 MAX_SIMULATIONS = 3000  # that are learnt from; more would cost time and memory for nothing
+_FIRST_WALKS = 3  # of a saved model, before any simulation
 _PATIENCE = 40  # rounds without a better plan before plain jumps get more and more of the budget
 
 
@@ -80,7 +81,11 @@ class ScheduleScreen(Screen):
             known[refiner.score(known).argsort()], (refiner.chains, known.shape[1])
         )
         best = self.chains[:1].copy()
-        for _ in range(2):  # the first walk also shows which tanks are urgent
+        self._expect_errors(self.saved.held_out)
+        for walk in range(_FIRST_WALKS):
+            if walk:
+                leaders = refiner.score(self.chains).argsort()[: len(self.chains) // 4]
+                self._replace_worst(refiner, self.chains[leaders])
             self._explore(refiner, self.settings.refining_steps)
         return np.concatenate(
             [verified, best, self._polish(refiner, Archive(self.space), self.settings.batch)]
@@ -174,6 +179,15 @@ class ScheduleScreen(Screen):
         self.learner.restore(state["learner"])
         if len(self.rows) and self.learner.data is not None:
             self.learner.forecaster.first = self.learner.data.states[self.rows[0], 0].copy()
+
+    def _expect_errors(self, held_out: Dataset | None) -> None:
+        """A trained model needs far less margin than a new one, and has no rounds to prove it."""
+        if held_out is None or not (sound := held_out.sound.all(axis=1)).any():
+            return
+        runs = held_out[sound]
+        found = self.learner.model.roll_out(runs.speeds, runs.states[:, 0], runs.demand)
+        misses = (found.states.clip(0, 1) - runs.states)[:, -1, : len(self.urgency)]
+        self.accuracy.errors = usual_error(misses.astype(float))
 
     def _refiner(self) -> Refiner:
         from hybrid.scheduling.surrogate.refining import Refiner
