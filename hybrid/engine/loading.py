@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from hybrid.engine.codes import FLOW_UNITS
+from hybrid.engine.crashes import refuse_crashes
 from hybrid.engine.inp import InpText, Line
 from hybrid.engine.library import engine_version
 from hybrid.errors import InputError
@@ -31,6 +32,7 @@ def load_network(network: NetworkSource, engine: str | None = None) -> InpText:
     _refuse_long_times(text)
     _refuse_missing_values(text)
     text.fold_long_lines()
+    refuse_crashes(text, engine)
     return text
 
 

@@ -31,15 +31,8 @@ class Project:
         self.library = load_library(engine)
         self.version = engine_version(engine)
         self.handle = ctypes.c_void_p()
-        try:
-            folder = tempfile.TemporaryDirectory(prefix="hydroswarm-", ignore_cleanup_errors=True)
-            inp, report = Path(folder.name, "network.inp"), Path(folder.name, "network.rpt")
-            inp.write_bytes(_for_solving(text))
-        except OSError as error:
-            raise OutputError(
-                f"EPANET's working copy of {text.source} could not be written: {error.strerror}. "
-                "Make room, or set TMPDIR to another folder."
-            ) from None
+        folder = working_copy(for_solving(text), text.source)
+        inp, report = Path(folder.name, "network.inp"), Path(folder.name, "network.rpt")
         with _LOCK:
             self.library.EN_createproject(byref(self.handle))
             self._release = weakref.finalize(self, _release, self.library, self.handle, folder)
@@ -145,7 +138,20 @@ class Project:
         return f"EPANET {self.version} refuses {self.text.source}:\n  " + "\n  ".join(errors)
 
 
-def _for_solving(text: InpText) -> bytes:
+def working_copy(content: bytes, source: str) -> tempfile.TemporaryDirectory[str]:
+    """A temporary folder that holds the content as network.inp."""
+    try:
+        folder = tempfile.TemporaryDirectory(prefix="hydroswarm-", ignore_cleanup_errors=True)
+        Path(folder.name, "network.inp").write_bytes(content)
+    except OSError as error:
+        raise OutputError(
+            f"EPANET's working copy of {source} could not be written: {error.strerror}. "
+            "Make room, or set TMPDIR to another folder."
+        ) from None
+    return folder
+
+
+def for_solving(text: InpText) -> bytes:
     """The file without its requests to read or write other files."""
     requests = [line for line in text.lines("OPTIONS") if line.begins("HYDR")]
     requests += [line for line in text.lines("REPORT") if line.begins("FILE")]

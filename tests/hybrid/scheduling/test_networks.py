@@ -329,6 +329,14 @@ def test_a_missing_value_that_would_crash_epanet_is_refused(desk, more):
         desk.verify(village(add=more))
 
 
+def test_a_crash_that_no_check_foresees_is_traced_to_its_line(desk, monkeypatch):
+    monkeypatch.setattr("hybrid.engine.loading._refuse_missing_values", lambda text: None)
+    network = village(add={"sources": " Low Mass"})
+    line = network.split("\n").index(" Low Mass") + 1
+    with pytest.raises(InputError, match=f"line {line}: EPANET crashes on reading 'Low Mass'"):
+        desk.verify(network)
+
+
 def test_a_wntr_model_goes_in_and_comes_out(desk, wntr_networks):
     import wntr
 
