@@ -28,14 +28,18 @@ class LinkType(IntEnum):
 
 class Node(IntEnum):
     ELEVATION = 0
+    PATTERN = 2
+    EMITTER = 3
     INITIAL_LEVEL = 8
     DEMAND = 9
     HEAD = 10
     PRESSURE = 11
     TANK_DIAMETER = 17
+    MIN_VOLUME = 18
     VOLUME_CURVE = 19
     MIN_LEVEL = 20
     MAX_LEVEL = 21
+    CAN_OVERFLOW = 26
 
 
 class Link(IntEnum):
@@ -50,6 +54,7 @@ class Link(IntEnum):
     STATUS = 11
     SETTING = 12
     POWER = 13
+    SPEED_PATTERN = 15
     STATE = 16
     RATED_POWER = 18
     HEAD_CURVE = 19
@@ -69,12 +74,22 @@ class Time(IntEnum):
 
 class Option(IntEnum):
     TRIALS = 0
+    ACCURACY = 1
+    EMITTER_EXPONENT = 3
     DEMAND_MULTIPLIER = 4
+    HEAD_ERROR = 5
+    FLOW_CHANGE = 6
+    HEAD_LOSS = 7
+    EFFICIENCY = 8
     PRICE = 9
     PRICE_PATTERN = 10
     DEMAND_CHARGE = 11
     SPECIFIC_GRAVITY = 12
+    VISCOSITY = 13
     UNBALANCED = 14
+    CHECK_FREQUENCY = 15
+    MAX_CHECK = 16
+    DAMP_LIMIT = 17
 
 
 class Warned(IntEnum):

@@ -10,30 +10,28 @@ from ctypes import byref, c_double, c_int
 from typing import Any
 
 from hybrid.engine import InpText, Network, Project
-from hybrid.engine.codes import Count, LinkType, NodeType
+from hybrid.engine.codes import Count, Link, LinkType, Node, NodeType, Option
 from hybrid.scheduling.drivers import release
 from hybrid.scheduling.setup import Setup
 
 Description = Mapping[str, Mapping[str, str]]
 Items = Iterator[tuple[str, str, list[Any]]]  # kind, name, values
 
-# Codes of EPANET's API that nothing else here asks for.
-_NODE_PATTERN, _EMITTER, _MIN_VOLUME, _CAN_OVERFLOW = 2, 3, 18, 26
-_SETTING, _SPEED_PATTERN, _DEFAULT_PATTERN = 5, 15, "1"
-_OPTIONS = {
-    "Trials": 0,
-    "Accuracy": 1,
-    "Emitter Exponent": 3,
-    "Headerror": 5,
-    "Flowchange": 6,
-    "Headloss": 7,
-    "Global Efficiency": 8,
-    "Specific Gravity": 12,
-    "Viscosity": 13,
-    "Unbalanced": 14,
-    "Checkfreq": 15,
-    "Maxcheck": 16,
-    "Damplimit": 17,
+_DEFAULT_PATTERN = "1"
+_OPTIONS = {  # by their names in an input file
+    "Trials": Option.TRIALS,
+    "Accuracy": Option.ACCURACY,
+    "Emitter Exponent": Option.EMITTER_EXPONENT,
+    "Headerror": Option.HEAD_ERROR,
+    "Flowchange": Option.FLOW_CHANGE,
+    "Headloss": Option.HEAD_LOSS,
+    "Global Efficiency": Option.EFFICIENCY,
+    "Specific Gravity": Option.SPECIFIC_GRAVITY,
+    "Viscosity": Option.VISCOSITY,
+    "Unbalanced": Option.UNBALANCED,
+    "Checkfreq": Option.CHECK_FREQUENCY,
+    "Maxcheck": Option.MAX_CHECK,
+    "Damplimit": Option.DAMP_LIMIT,
 }
 
 
@@ -44,11 +42,10 @@ def describe(setup: Setup) -> Description:
     """
     text = setup.original.text.copy()
     release(text, setup.released)
-    network = Network(text.copy(), setup.options.engine)
     items: dict[str, dict[str, list[Any]]] = {}
-    with Project(network.text, setup.options.engine) as project:
-        parts = [read(project, network) for read in (_nodes, _links, _controls, _options)]
-        for part in (*parts, _unread(network.text), _schedule(setup)):
+    with Project(text, setup.options.engine) as project:
+        parts = [read(project, setup.original) for read in (_nodes, _links, _controls, _options)]
+        for part in (*parts, _unread(text), _schedule(setup)):
             for kind, name, values in part:
                 items.setdefault(kind, {}).setdefault(name, []).extend(values)
     return {kind: {k: _digest(v) for k, v in named.items()} for kind, named in items.items()}
@@ -73,22 +70,20 @@ def _nodes(project: Project, network: Network) -> Items:
     used, patterns = set(), ["", *network.patterns]
     default = [line.words[-1] for line in network.text.lines("OPTIONS") if line.begins("PATT")]
     patterns[0] = (default or [_DEFAULT_PATTERN])[-1]
-
-    def value(index: int, code: int) -> float:
-        return float(project.get("EN_getnodevalue", c_double, index, code))
+    value = project.node_value
 
     for index, (name, kind) in enumerate(zip(network.node_ids, network.node_types, strict=True), 1):
         values: list[Any] = [network.elevations[index - 1]]
         if kind == NodeType.JUNCTION:
-            values.append(value(index, _EMITTER))
+            values.append(value(index, Node.EMITTER))
             for category in range(1, project.get("EN_getnumdemands", c_int, index) + 1):
                 if demand := project.get("EN_getbasedemand", c_double, index, category):
                     pattern = patterns[project.get("EN_getdemandpattern", c_int, index, category)]
                     used.add(pattern)
                     values += [demand, pattern if pattern in network.patterns else ""]
         elif kind == NodeType.TANK:
-            values += [value(index, _MIN_VOLUME), value(index, _CAN_OVERFLOW)]
-        elif number := int(value(index, _NODE_PATTERN)):
+            values += [value(index, Node.MIN_VOLUME), value(index, Node.CAN_OVERFLOW)]
+        elif number := int(value(index, Node.PATTERN)):
             values += project.pattern(number)
         yield NodeType(kind).name.lower(), name, values
     for tank in network.tanks:
@@ -104,11 +99,11 @@ def _links(project: Project, network: Network) -> Items:
         values += [network.initial_status[link] > 0, *(size[link] for size in sizes)]
         # Versions differ on the speed of a closed pump.
         if kind > LinkType.PUMP or (kind == LinkType.PUMP and network.initial_status[link]):
-            values.append(project.get("EN_getlinkvalue", c_double, link + 1, _SETTING))
+            values.append(project.link_value(link + 1, Link.INITIAL_SETTING))
         named = "pipe" if kind < LinkType.PUMP else "pump" if kind == LinkType.PUMP else "valve"
         yield named, name, values
     for pump in network.pumps:
-        number = int(project.get("EN_getlinkvalue", c_double, pump.link + 1, _SPEED_PATTERN))
+        number = int(project.link_value(pump.link + 1, Link.SPEED_PATTERN))
         yield "pump", pump.id, [pump.rated_power, project.pattern(number) if number else []]
         yield "a curve of pump", pump.id, [pump.head_curve, pump.efficiency_curve]
 
@@ -132,7 +127,7 @@ def _controls(project: Project, network: Network) -> Items:
 
 def _options(project: Project, network: Network) -> Items:
     for name, code in _OPTIONS.items():
-        yield "the option", name, [project.get("EN_getoption", c_double, code)]
+        yield "the option", name, [project.option(code)]
     yield "the option", "Units", [network.units.flow]
     model, *pressures = c_int(), c_double(), c_double(), c_double()
     project.call("EN_getdemandmodel", byref(model), *(byref(one) for one in pressures))
