@@ -1,16 +1,13 @@
-import os
-import signal
-
 import numpy as np
 import pytest
 
 from hybrid.errors import InputError, ServiceError
 from hybrid.search import SearchOptions, cluster, open_runners, open_workers, run_search
 from solvers import HALTED
-from tests.support.services import closed_port, service
+from tests.support.services import WorkerKiller, closed_port, service
 from tests.support.toy_problems import Bowl, Climber, Recorder, Trap, course
 
-distributed = pytest.importorskip("distributed")
+pytest.importorskip("distributed")
 PLANS = np.arange(9, dtype=np.int16).repeat(8).reshape(9, 8)
 
 
@@ -27,16 +24,9 @@ def search(progress=None, **where):
 
 
 def test_a_cluster_gives_the_local_result_even_when_a_worker_is_killed(scheduler):
-    with distributed.Client(scheduler, set_as_default=False) as client:
-        client.wait_for_workers(2)
-        victims = list(client.run(os.getpid).values())[:1]
-
-    def kill_one(progress):
-        if progress.simulations > 60 and victims:
-            os.kill(victims.pop(), signal.SIGKILL)  # its nanny starts another
-
-    found = search(kill_one, scheduler=scheduler)
-    assert not victims
+    killer = WorkerKiller(scheduler)
+    found = search(killer, scheduler=scheduler)
+    assert killer.killed
     assert course(found) == course(search(workers=1))
     assert found.failed_simulations == 0
 

@@ -1,15 +1,12 @@
 """Real jobs on a Dask cluster give what they give here."""
 
-import os
-import signal
-
 import pytest
 
 import hybrid
 from hybrid.examples import copy_example
-from tests.support.services import service
+from tests.support.services import WorkerKiller, service
 
-distributed = pytest.importorskip("distributed")
+pytest.importorskip("distributed")
 
 
 @pytest.fixture
@@ -22,17 +19,10 @@ def example(job, folder):
 
 
 def test_a_schedule_is_the_same_even_when_a_worker_is_killed(scheduler, tmp_path):
-    with distributed.Client(scheduler, set_as_default=False) as client:
-        client.wait_for_workers(2)
-        victims = list(client.run(os.getpid).values())[:1]
-
-    def kill_one(progress):
-        if progress.simulations > 60 and victims:
-            os.kill(victims.pop(), signal.SIGKILL)  # its nanny starts another
-
+    killer = WorkerKiller(scheduler)
     path, run = example("schedule", tmp_path), {"surrogate": "off", "budget": 300}
-    there = hybrid.schedule(path, scheduler=scheduler, progress=kill_one, **run)
-    assert not victims
+    there = hybrid.schedule(path, scheduler=scheduler, progress=killer, **run)
+    assert killer.killed
     assert there.record["failed_simulations"] == 0
     assert there.files == hybrid.schedule(path, workers=1, **run).files
 
