@@ -53,7 +53,7 @@ _SCHEDULES = (
         6_000,
         {"network": "van_zyl.inp"},
         {"max_starts": 3},
-        best_known=322.548,
+        best_known=321.731,
         published=(
             Published("G-JPSO", 325.96, 334.91, 349.32, 6_000),
             Published("JPSO", 341.7, 344.21, 353.11, 6_000),

@@ -21,7 +21,10 @@ PLAIN_SIMULATIONS = 8000
 RICHMOND_GOAL = 91.0
 NET6_SAVING = 0.25
 _BRIEF = 0.2  # of the allowance, for the peers that run on our evaluator
-_AUTO_SECONDS = 15.0
+_AUTO_SECONDS = {  # for each run. Net6 takes minutes, so its own part compares on and off.
+    **dict.fromkeys(("van-zyl", "anytown", "two-loop", "hanoi", "new-york", "balerma"), 10.0),
+    **dict.fromkeys(("c-town", "richmond"), 15.0),
+}
 
 
 def richmond(bench: Bench) -> Iterator[Measured]:
@@ -67,6 +70,8 @@ def net6(bench: Bench) -> Iterator[Measured]:
     ours = bench.runs(case)
     for seed, run in enumerate(ours):
         yield Measured(f"cost after {TIME_LIMITS['net6']:g} s, seed {seed}", median_cost([run]), "")
+    plain = bench.run(case, label="off", surrogate="off")
+    yield Measured("  without the surrogate, seed 0", median_cost([plain]), "")
     yield Measured("most memory", max(run.more["megabytes"] for run in ours), "MB")
     goal = today * (1 - NET6_SAVING)
     if median_cost(ours) > goal:
@@ -78,12 +83,11 @@ def net6(bench: Bench) -> Iterator[Measured]:
 
 def auto(bench: Bench) -> Iterator[Measured]:
     """`auto` repeats the run of its choice, so on and off are all that need timing."""
-    for case in map(load_case, ("van-zyl", "anytown", "c-town", "richmond")):
-        name = case.benchmark.name
+    for name, limit in _AUTO_SECONDS.items():
+        case = load_case(name)
         chosen = case.run(budget=2, workers=1).record["surrogate"]["used"]
         runs = [
-            bench.runs(case, choice, surrogate=choice, time_limit=_AUTO_SECONDS)
-            for choice in ("off", "on")
+            bench.runs(case, choice, surrogate=choice, time_limit=limit) for choice in ("off", "on")
         ]
         # The dearer of the two results, which both reach; any plan, if one of them finds none.
         goal = max(map(median_cost, runs))

@@ -72,10 +72,10 @@ def test_workers_change_nothing(tmp_path):
 
 
 def test_a_cheap_infeasible_run_is_the_worst_and_not_the_best():
-    runs = [(322.548, True), (1.0, False), (340.0, True)]
+    runs = [(321.731, True), (1.0, False), (340.0, True)]
     records = [{"cost": c, "feasible": ok, "simulations": 9, "seconds": 1} for c, ok in runs]
     summary = summarise(BENCHMARKS["van-zyl"], "gjpso", records)
-    assert (summary.best, summary.median, summary.worst) == (322.548, 340.0, math.inf)
+    assert (summary.best, summary.median, summary.worst) == (321.731, 340.0, math.inf)
     assert (summary.feasible, summary.reached) == (2 / 3, 1 / 3)
 
 
