@@ -7,9 +7,9 @@ import types
 import typing
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, TypeGuard, TypeVar
+from typing import Annotated, Any, TypeGuard, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from hybrid.errors import InputError
@@ -19,6 +19,14 @@ FORMAT_VERSION = 1
 MAX_TOML_BYTES = 10 * 2**20
 
 Model = TypeVar("Model", bound=BaseModel)
+
+
+def _as_text(value: Any) -> Any:
+    """IDs are often numbers, and TOML lets them be written bare."""
+    return str(value) if type(value) is int or isinstance(value, os.PathLike) else value
+
+
+Text = Annotated[str, BeforeValidator(_as_text)]
 
 
 class Options(BaseModel):
@@ -160,7 +168,7 @@ def _key(error: ErrorDetails, given: Any) -> str:
 def _kinds(annotation: Any) -> set[Any]:
     """The plain types that an annotation allows, through unions and constraints."""
     origin, parts = typing.get_origin(annotation), typing.get_args(annotation)
-    if origin is typing.Annotated:
+    if origin is Annotated:
         return _kinds(parts[0])
     if origin is typing.Literal:
         return {type(part) for part in parts}

@@ -2,7 +2,6 @@
 
 import copy
 import datetime
-import os
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -13,6 +12,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from hybrid.errors import InputError
 from hybrid.files.options import (
     Options,
+    Text,
     beside,
     is_problem_file,
     read_problem_file,
@@ -26,16 +26,10 @@ MAX_SPEEDS = 100
 DEFAULT_STARTS = 3
 
 
-def _as_text(value: Any) -> Any:
-    """IDs are often numbers, and TOML lets them be written bare."""
-    return str(value) if type(value) is int or isinstance(value, os.PathLike) else value
-
-
 def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
-Text = Annotated[str, BeforeValidator(_as_text)]
 Texts = Annotated[list[Text], BeforeValidator(_as_list)]
 NotNegative = Annotated[float, Field(ge=0)]
 

@@ -2,19 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Self
+from typing import Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from hybrid.files.options import Options
-
-
-def _as_id(name: Any) -> Any:
-    """Most IDs are numbers, and people leave their quotes out."""
-    return str(name) if type(name) is int else name
-
-
-Id = Annotated[str, BeforeValidator(_as_id)]
+from hybrid.files.options import Options, Text
 
 
 class NodeLimits(Options):
@@ -30,15 +22,15 @@ class NodeLimits(Options):
 class DesignOptions(NodeLimits):
     """The pressures at the top hold at every node with demand, unless `nodes` says otherwise."""
 
-    nodes: dict[Id, NodeLimits] = Field(default_factory=dict)
+    nodes: dict[Text, NodeLimits] = Field(default_factory=dict)
     min_velocity: float | None = Field(default=None, ge=0)
     max_velocity: float | None = Field(default=None, gt=0)
     tolerance: float = Field(default=0, ge=0)
     """By how much a pressure may miss its limit."""
     allow_empty_tanks: bool = False
-    pipes: tuple[Id, ...] | None = None
+    pipes: tuple[Text, ...] | None = None
     """The pipes to size; all of them unless this or `parallel` is given."""
-    parallel: tuple[Id, ...] = ()
+    parallel: tuple[Text, ...] = ()
     """Existing pipes beside which a new one may be laid."""
     repair: bool | None = None
     descent: bool | None = None
