@@ -1,4 +1,4 @@
-"""A model of one period of a network, rolled out over the horizon for many schedules at once.
+"""A model of one period of a network.
 
 Tensors here hold features first and schedules last. With a handful of tanks or pumps as their last
 axis, matrix products take five times as long.
@@ -11,10 +11,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import embedding, silu
 
-from surrogates.dataset import Array, Prediction
-from surrogates.device import one_thread
-
-_NEAR_BOUND = 12.0  # how quickly "nearly full" and "nearly empty" fade with the level
+NEAR_BOUND = 12.0  # how quickly "nearly full" and "nearly empty" fade with the level
+MOST_SPILL = 4.0  # in usual changes of a level
 STATE_GAIN = 3.0  # gives states a spread like that of the other inputs
 
 
@@ -97,9 +95,13 @@ class PeriodModel(nn.Module):
             return self.to_kinds @ running
         return torch.cat([self.to_kinds @ running, self.to_kinds @ (4 * (speeds - running))])
 
+    def excess(self, demand: Tensor) -> Tensor:
+        """Demand multipliers as an input, which is 0 at the usual one."""
+        return 4 * (demand / self.demand_centre - 1)
+
     def offsets(self, period: Tensor, demand: Tensor) -> tuple[Tensor, Tensor]:
         """What period and demand add to the first layer and to the change. They broadcast."""
-        excess = (4 * (demand / self.demand_centre - 1)).unsqueeze(-1)
+        excess = self.excess(demand).unsqueeze(-1)
         hidden = torch.addcmul(embedding(period, self.period_in), excess, self.demand_in)
         change = embedding(period, self.period_change)
         change = torch.addcmul(change, excess, embedding(period, self.demand_change))
@@ -111,7 +113,7 @@ class PeriodModel(nn.Module):
         """The change of the states in units of `change_scale`, and the other outputs."""
         inputs = torch.cat([pumps, (states - 0.5) * STATE_GAIN])
         change = torch.addmm(to_change, self.linear, inputs)
-        spill = torch.addcdiv(change, states - 1, self.change_scale).clamp(0, 4)
+        spill = torch.addcdiv(change, states - 1, self.change_scale).clamp(0, MOST_SPILL)
         features = torch.cat([inputs, _near_bounds(states), spill])
         hidden = silu(torch.addmm(to_hidden, self.first, features))
         hidden = silu(torch.addmm(self.middle_bias, self.middle, hidden))
@@ -138,56 +140,6 @@ class PeriodModel(nn.Module):
         possible = torch.cat([torch.ones_like(speeds[:1]), (self.from_kinds.T @ speeds).sign()])
         return power, signals, logits, possible
 
-    @torch.inference_mode()
-    @one_thread()
-    def roll_out(
-        self,
-        speeds: Array,
-        first: Array,
-        demand: float | Array,
-        nudges: Array | None = None,
-        doubt: Array | None = None,
-    ) -> Prediction:
-        """Run schedules (n, periods, scheduled pumps) from the `first` states.
-
-        `nudges` (n, periods, states) are added to the states after each period. `doubt`
-        (n, states) moves them towards their bounds in judging trouble.
-        """
-        n, periods = speeds.shape[:2]
-        flat = self.tensor(speeds.T).flatten(1)
-        pumps = self.pump_inputs(flat)
-        offsets = self.offsets(
-            torch.arange(periods, device=self.device)[:, None],
-            self.tensor(np.array(demand, np.float32, ndmin=1)),
-        )
-        drives = (part.unbind(1) for part in (torch.unflatten(pumps, 1, (periods, n)), *offsets))
-        nudging = () if nudges is None else self.tensor(nudges.T).unbind(1)
-        current = self.tensor(np.broadcast_to(first, (n, self.shape.states)).T)
-        states, outputs = [current], []
-        for period, drive in enumerate(zip(*drives, strict=True)):
-            change, others = self.step(current.clamp(min=0), *drive)
-            following = torch.addcmul(current, change, self.change_scale)
-            if nudging:
-                following += nudging[period]
-            current = following.clamp(max=1)
-            states.append(following)
-            outputs.append(others)
-        path = feared = torch.cat(states, dim=1)
-        if doubt is not None:
-            doubts = self.tensor(doubt.T).repeat(1, periods + 1)
-            feared = torch.addcmul(path, (path - 0.5).sign_(), doubts)
-        power, signals, logits, possible = self.read_out(
-            torch.cat(outputs, dim=1), flat, pumps, feared[:, n:].clamp(0, 1)
-        )
-        trouble = logits.sigmoid_().mul_(possible).sum(dim=0)
-        full = (feared * 50 - 49).clamp_(0, 1)  # the last fiftieth of a tank counts in part
-        trouble += self.fill_hazard @ (full[:, n:] - full[:, :-n]).clamp_(min=0)
-        running = flat.sign()
-        trouble[n:] += self.start_hazard @ (running[:, n:] - running[:, :-n]).clamp_(min=0)
-        parts = (path, power.clamp_(min=0).mul_(self.power_scale), trouble, signals)
-        by_period = (torch.unflatten(part, -1, (part.shape[-1] // n, n)) for part in parts)
-        return Prediction(*(part.cpu().numpy().T for part in by_period))
-
 
 def _near_bounds(states: Tensor) -> Tensor:
-    return (torch.cat([states - 1, -states]) * _NEAR_BOUND).exp()
+    return (torch.cat([states - 1, -states]) * NEAR_BOUND).exp()

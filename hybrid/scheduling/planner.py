@@ -15,6 +15,7 @@ from hybrid.scheduling.surrogate.saved import SavedModel, model_files
 from hybrid.scheduling.surrogate.screen import ScheduleScreen
 from hybrid.scheduling.verification import Verified
 from hybrid.search import Progress, Search, SearchOptions, run_search
+from hybrid.search.devices import check_device
 from surrogates.dataset import Dataset
 
 PLAIN_BUDGET = 6000
@@ -41,10 +42,7 @@ class Planner:
             settings = (settings or ScreeningSettings()).updated(options.screening)
         except ValueError as error:
             raise InputError(f"screening: {error}.") from None
-        if options.device != "auto":
-            from hybrid.scheduling.surrogate.learner import find_device
-
-            find_device(options.device)
+        check_device(options.device)
         if saved is not None:
             saved.check(setup)
             self.outside = saved.outside_range(setup)

@@ -40,3 +40,8 @@ class ScreeningSettings(Settings):
     """Width of the hidden layers; by default it follows the number of tanks and pumps."""
     least_gain: float | None = setting(None, least=0.0, most=1.0)
     """Stop once no schedule is predicted to save this share of the best cost."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.iterations is not None:
+            raise ValueError("iterations is a setting of the solver, so it belongs under [solver]")

@@ -15,6 +15,7 @@ from hybrid.files.options import is_problem_file, read_problem_file, validate
 from hybrid.files.outputs import optional_folder
 from hybrid.files.tables import csv_bytes
 from hybrid.search import Progress, Search, SearchOptions, catch_interrupts, run_search
+from hybrid.search.devices import check_device
 from hybrid.sizing.catalog import read_catalog
 from hybrid.sizing.descent import Descent
 from hybrid.sizing.guide import Guide
@@ -159,14 +160,11 @@ def _surrogate_choice(choice: str) -> dict[str, Any]:
 def _guide(problem: SizingProblem, search: SearchOptions) -> Guide:
     screening, options = None, problem.options
     screening_options = validate(ScreeningOptions, search.screening, source="screening")
+    check_device(search.device)
     if search.surrogate == "on":
         from hybrid.sizing.screening import MarginScreening
 
         screening = MarginScreening(problem, search, screening_options)
-    elif search.device != "auto":  # one that is not there is an error, needed or not
-        from hybrid.sizing.screening import find_device
-
-        find_device(search.device)
     return Guide(
         problem,
         descent=Descent(problem, search.seed) if options.descent else None,

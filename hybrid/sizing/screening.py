@@ -6,29 +6,20 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import torch
 
-from hybrid.errors import InputError
 from hybrid.search import Archive, Guard, SearchOptions
+from hybrid.search.devices import find_device
 from hybrid.sizing.options import ScreeningOptions
 from hybrid.sizing.problem import Hydraulics, SizingProblem
 from solvers import Plans, Scores, Solver
 from solvers.differential_evolution import DifferentialEvolution
 from solvers.scores import Floats
-from surrogates.device import choose_device
 from surrogates.margin_model import MarginModel
 
 LEAST_ROWS = 100
 FIRST_STEPS = 300
 MARGIN_METRES = 3.0  # margins beyond this are learnt only roughly
 KEPT_PAIRS = 1000
-
-
-def find_device(name: str) -> torch.device:
-    try:
-        return choose_device(name)
-    except ValueError as error:
-        raise InputError(f"--device {name}: {error}.") from None
 
 
 class MarginScreening:
@@ -53,8 +44,7 @@ class MarginScreening:
         asked = np.array([solver.ask() for _ in range(self._options.candidates)])
         plans, rows = asked.reshape(-1, asked.shape[2]), np.arange(asked.shape[1])
         predicted = self._scores(plans, self._model.predict(self._diameters(plans)))
-        evolving = isinstance(solver, DifferentialEvolution) and not solver.restarting
-        if isinstance(solver, DifferentialEvolution) and evolving:
+        if isinstance(solver, DifferentialEvolution) and not solver.restarting:
             merit = solver.merit(predicted)
         else:
             merit = predicted.ranks().astype(np.float64)

@@ -13,6 +13,7 @@ from hybrid.whatifs.variants import with_levels
 from surrogates.dataset import Dataset, Prediction
 from surrogates.period_baseline import forest_prediction
 from surrogates.period_model import PeriodModel
+from surrogates.period_rollout import roll_out
 
 _ROUNDING = 1e-5  # of single precision, in tank depths
 
@@ -26,7 +27,7 @@ def measure(
     ends of periods, by the default tank limits and the problem's others.
     """
     predictions = {
-        "surrogate": model.roll_out(held_out.speeds, held_out.states[:, 0], held_out.demand)
+        "surrogate": roll_out(model, held_out.speeds, held_out.states[:, 0], held_out.demand)
     }
     if trained.sound.any():
         predictions["baseline"] = forest_prediction(trained, held_out)

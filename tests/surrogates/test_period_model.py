@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 import torch
@@ -5,6 +7,7 @@ import torch
 from surrogates.dataset import Dataset
 from surrogates.hazards import hazard_rates
 from surrogates.period_model import PeriodModel, Shape
+from surrogates.period_rollout import roll_out
 from surrogates.period_training import Trainer
 
 SHAPE = Shape(6, 1, 3, scheduled=(0, 1), kinds=(0, 0, 1), variable_speed=True, hidden=8)
@@ -29,10 +32,33 @@ def test_rollouts_follow_unseen_schedules_and_show_what_spills():
     trainer, data, unseen = Trainer(model), bucket(40, rng), bucket(20, rng)
     trainer.calibrate(data)
     trainer.fit(data, rng, steps=150, rate=3e-3)
-    found = model.roll_out(unseen.speeds, unseen.states[:, 0], 1.0)
+    found = roll_out(model, unseen.speeds, unseen.states[:, 0], 1.0)
     assert found.states.clip(0, 1) == pytest.approx(unseen.states, abs=0.02)
     assert found.power == pytest.approx(unseen.power, abs=0.2)
     assert found.states.max() > 1.05
+
+
+def test_a_rollout_is_the_step_that_is_trained_period_after_period():
+    rng, model = np.random.default_rng(0), PeriodModel(dataclasses.replace(SHAPE, states=3))
+    for weights in model.parameters():
+        weights.data += model.tensor(rng.normal(0, 0.2, weights.shape))
+    model.change_scale.copy_(torch.tensor([[0.1], [0.3], [0.5]]))
+    speeds, first = rng.choice([0, 0.8, 1], (40, 6, 2)), rng.random((40, 3))
+    demand, nudges = rng.uniform(0.8, 1.2, 40), rng.normal(0, 0.05, (40, 6, 3))
+    found = roll_out(model, speeds, first, demand, nudges)
+    assert found.states.min() < 0 < 1 < found.states.max()
+
+    states = model.tensor(first.T)
+    for period in range(6):
+        running = model.tensor(speeds[:, period].T)
+        pumps = model.pump_inputs(running)
+        offsets = model.offsets(torch.full((40,), period), model.tensor(demand))
+        change, outputs = model.step(states.clamp(0, 1), pumps, *offsets)
+        states = states.clamp(max=1) + change * model.change_scale
+        states = states.detach() + model.tensor(nudges[:, period].T)
+        signals = model.read_out(outputs, running, pumps, states)[1].detach()
+        assert found.states[:, period + 1] == pytest.approx(states.numpy().T, abs=1e-4)
+        assert found.signals[:, period] == pytest.approx(signals.numpy().T, abs=1e-4)
 
 
 def test_no_tensor_is_left_on_another_device(monkeypatch):
@@ -55,7 +81,7 @@ def test_no_tensor_is_left_on_another_device(monkeypatch):
         trainer.fit(data, rng, steps=1, rate=1e-3)
         trainer.fit_hazards(data)
         nudges = trainer.residuals(data)
-        model.roll_out(data.speeds, data.states[:, 0], 1.0, nudges, data.states[:, 0])
+        roll_out(model, data.speeds, data.states[:, 0], 1.0, nudges, data.states[:, 0])
         trainer.restore(trainer.state())
     assert torch.addmm in calls
 

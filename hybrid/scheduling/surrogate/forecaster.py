@@ -12,6 +12,7 @@ from hybrid.scheduling.surrogate.observations import Observer
 from solvers.scores import Flags
 from surrogates.dataset import Array, Prediction
 from surrogates.period_model import PeriodModel
+from surrogates.period_rollout import roll_out
 
 _OTHER_WEIGHT = 10.0  # of a shortfall that is not a tank's
 _OTHER_CUSHION = 0.002
@@ -48,7 +49,7 @@ class Forecaster:
             doubt = np.zeros((len(speeds), len(self.first)), np.float32)
             doubt[:, : self.tanks] = cushions
         by_period: Any = speeds.swapaxes(1, 2)
-        return self.model.roll_out(by_period, self.first, self.demand * case, nudges, doubt)
+        return roll_out(self.model, by_period, self.first, self.demand * case, nudges, doubt)
 
     def operation(self, found: Prediction, speeds: Floats) -> Operation:
         # Arrays keep the model's memory order, in which sums over time or pumps are quick.

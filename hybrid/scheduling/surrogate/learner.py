@@ -4,15 +4,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import torch
 
 from hybrid.errors import InputError
 from hybrid.scheduling.setup import Setup
 from hybrid.scheduling.surrogate.forecaster import Forecaster
 from hybrid.scheduling.surrogate.observations import SIGNALS, Observer
-from surrogates.dataset import Dataset
-from surrogates.device import choose_device
+from hybrid.search.devices import find_device
+from surrogates.dataset import Dataset, Prediction
 from surrogates.period_model import PeriodModel, Shape
+from surrogates.period_rollout import roll_out
 from surrogates.period_training import Trainer
 
 
@@ -54,6 +54,10 @@ class Learner:
         steps *= max(self.model.shape.periods // 24, 1)
         self.trainer.fit(self.data, rng, steps=steps, rate=rate, weights=weights)
 
+    def retrace(self, runs: Dataset) -> Prediction:
+        """What the model expects of these simulations, from their first states alone."""
+        return roll_out(self.model, runs.speeds, runs.states[:, 0], runs.demand)
+
     def weights(self) -> dict[str, Any]:
         return {name: value.cpu().numpy().copy() for name, value in self.model.state_dict().items()}
 
@@ -73,13 +77,6 @@ class Learner:
         data = None if state["data"] is None else Dataset.from_arrays(state["data"])
         self.load(state["weights"], data)
         self.trainer.restore(state["trainer"])
-
-
-def find_device(name: str) -> torch.device:
-    try:
-        return choose_device(name)
-    except ValueError as error:
-        raise InputError(f"--device {name}: {error}.") from None
 
 
 def _shape(setup: Setup, observer: Observer, hidden: int | None) -> Shape:

@@ -15,6 +15,7 @@ from hybrid.scheduling.schedule_values import to_speeds
 from hybrid.scheduling.setup import Setup
 from hybrid.scheduling.surrogate.observations import Observer
 from hybrid.scheduling.surrogate.saved import NETWORK_FILE, SavedModel
+from hybrid.search.devices import find_device
 
 
 @dataclass(frozen=True)
@@ -80,8 +81,6 @@ class Model:
 
 def load_model(path: str | os.PathLike[str], *, device: str = "auto") -> Model:
     """Open the folder that `train` wrote, or that of a `schedule` run. No code in it is run."""
-    from hybrid.scheduling.surrogate.learner import find_device
-
     find_device(device)
     return Model(SavedModel.load(path), device)
 

@@ -185,7 +185,7 @@ class ScheduleScreen(Screen):
         if held_out is None or not (sound := held_out.sound.all(axis=1)).any():
             return
         runs = held_out[sound]
-        found = self.learner.model.roll_out(runs.speeds, runs.states[:, 0], runs.demand)
+        found = self.learner.retrace(runs)
         misses = (found.states.clip(0, 1) - runs.states)[:, -1, : len(self.urgency)]
         self.accuracy.errors = usual_error(misses.astype(float))
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import hybrid
+from hybrid.errors import InputError
 from hybrid.scheduling.options import read_problem
 from hybrid.scheduling.problem import ScheduleProblem
 from hybrid.scheduling.screening_settings import ScreeningSettings
@@ -17,7 +18,7 @@ from hybrid.scheduling.surrogate.observations import Observer
 from hybrid.scheduling.surrogate.refining import Refiner
 from solvers import HALTED, SOLVERS
 from surrogates.dataset import Dataset
-from surrogates.period_model import PeriodModel
+from surrogates.period_rollout import roll_out
 from tests.support.desk import Desk
 from tests.support.networks import PRICES, village
 from tests.support.plain_epanet import replay
@@ -134,7 +135,7 @@ def test_a_tank_that_chains_leave_short_becomes_more_urgent(desk):
 
 @pytest.mark.parametrize("lie", ["all is well", "noise", "not a number"])
 def test_a_lying_surrogate_cannot_reach_the_result(lie, desk, monkeypatch):
-    roll_out, rng = PeriodModel.roll_out, np.random.default_rng(0)
+    rng = np.random.default_rng(0)
 
     def lying(*arguments):
         found = roll_out(*arguments)
@@ -143,7 +144,7 @@ def test_a_lying_surrogate_cannot_reach_the_result(lie, desk, monkeypatch):
         wild = rng.random if lie == "noise" else lambda shape: np.full(shape, np.nan)
         return found._replace(states=wild(found.states.shape), power=wild(found.power.shape))
 
-    monkeypatch.setattr(PeriodModel, "roll_out", lying)
+    monkeypatch.setattr("hybrid.scheduling.surrogate.forecaster.roll_out", lying)
     result = desk.schedule(**QUICK | {"budget": 150})
     run = replay(result.files["optimized.inp"])
     assert result.feasible
@@ -205,3 +206,8 @@ def test_auto_decides_by_the_work_in_a_simulation_and_says_so(desk, wntr_network
     large = hybrid.schedule(wntr_networks / "ky4.inp", budget=2).record["surrogate"]
     assert (small["used"], large["used"]) == (False, True)
     assert "solver trials" in small["reason"]
+
+
+def test_iterations_are_refused_as_a_setting_of_the_screen(desk):
+    with pytest.raises(InputError, match=r"belongs under \[solver\]"):
+        desk.schedule(surrogate="on", settings={"screening": {"iterations": 3}})
