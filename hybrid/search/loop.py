@@ -218,6 +218,7 @@ class _Loop:
         if not new:
             return True
         batch = Batch(plans[new[: self.remaining]])
+        last = len(new) >= self.remaining  # so there is no next round to prepare
 
         def stop() -> bool:
             anything_to_show = batch.count > 0 or len(self.archive) > 0
@@ -228,7 +229,7 @@ class _Loop:
         try:
             self.workers.work(
                 batch,
-                meanwhile=None if self.screen is None else self.screen.meanwhile,
+                meanwhile=None if self.screen is None or last else self.screen.meanwhile,
                 stop=stop,
                 tick=lambda: self._report(batch.count),
             )

@@ -33,7 +33,7 @@ class Screen(ABC):
         """
 
     def meanwhile(self) -> None:  # noqa: B027 (optional)
-        """Work to do, once per batch, while the workers simulate. It must not depend on timing."""
+        """Prepare the next round while the workers simulate. It must not depend on timing."""
 
     @abstractmethod
     def learn(self, plans: Plans, evaluations: Evaluations) -> None:

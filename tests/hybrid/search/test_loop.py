@@ -62,12 +62,12 @@ def test_a_small_space_is_enumerated_and_the_search_ends(solver):
     assert (found.stop_reason, found.simulations) == ("converged", 4**4)
 
 
-def test_a_screen_waits_and_learns_once_for_each_simulated_batch():
+def test_a_screen_learns_from_each_batch_and_prepares_during_all_but_the_last():
     problem = Bowl()
     screen = Recorder(problem.space)
     found = search(problem, screen=screen, budget=100)
     assert screen.batches[0] == 12
-    assert screen.waits == len(screen.batches)
+    assert screen.waits == len(screen.batches) - 1
     assert sum(screen.batches) == len(screen.details) == found.simulations
 
 
