@@ -31,7 +31,7 @@ def speed(
 ) -> None:
     """Time the default search beside the alternatives and bare EPANET.
 
-    All parts take about an hour, and want an idle machine. The same command goes on where it
+    All parts take about 90 minutes, and want an idle machine. The same command goes on where it
     stopped. The networks come as for `benchmark`.
     """
     from hybrid.benchmarks.speed.runner import measure
