@@ -15,18 +15,11 @@ from multiprocessing.connection import Connection
 
 import cloudpickle
 
-# Every round waits for the parent's training, so it should get a whole core. Much more than this
-# would starve the workers on a shared machine.
-_NICENESS = 4
-
 
 def main() -> None:
     scratch, channel = sys.argv[1:]
     if sys.platform == "win32":
         channel = str(socket.fromshare(bytes.fromhex(sys.stdin.readline())).detach())
-    else:
-        with contextlib.suppress(OSError):
-            os.nice(_NICENESS)
     parent = Connection(int(channel))
     threading.Thread(target=_die_with_parent, args=(scratch,), daemon=True).start()
     with contextlib.suppress(EOFError, ConnectionError):

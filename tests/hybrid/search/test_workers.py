@@ -36,12 +36,6 @@ def test_workers_are_kept_between_batches_and_gone_afterwards():
     assert not any(psutil.pid_exists(pid) for pid in processes)
 
 
-def test_workers_give_way_to_the_search():
-    with open_workers(Bowl(parallel=True), SearchOptions(workers=1)) as workers:
-        worker = psutil.Process(workers.evaluate(PLANS).details[0])
-        assert worker.nice() >= min(psutil.Process().nice() + 1, 19)
-
-
 def test_workers_are_fed_while_the_caller_is_busy():
     batch = workers_module.Batch(PLANS)
 
