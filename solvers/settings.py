@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import difflib
+import functools
 import math
 import numbers
 import types
@@ -121,6 +122,7 @@ def unknown_name(kind: str, name: object, known: list[str]) -> str:
     return f"unknown {kind} {name!r}; {hint} from {', '.join(known)}"
 
 
+@functools.lru_cache(maxsize=64)
 def _hints(settings: type) -> dict[str, Any]:
     try:
         return typing.get_type_hints(settings)

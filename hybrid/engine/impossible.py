@@ -77,8 +77,8 @@ def _cut_off(
     owners = np.array([demand.node for demand in network.demands], dtype=np.intp)
     periods = (trace.times + network.times.pattern_start) // max(network.times.pattern_step, 1)
     states, state_of_row = np.unique(is_open, axis=0, return_inverse=True)
-    for number, state in enumerate(states):
-        labels = segments.components(state)
+    for number in segments.cut_off(states, owners, network.source_nodes).tolist():
+        labels = segments.components(states[number])
         for label in np.setdiff1d(labels[owners], labels[network.source_nodes]).tolist():
             inside = labels == label
             demands = [network.demands[i] for i in np.flatnonzero(inside[owners])]

@@ -27,3 +27,11 @@ class Segments:
     def components(self, present: NDArray[np.bool_]) -> Indexes:
         """Each node's label, with only these of the removable links."""
         return components(self._count, self._ends[present])[self._segment]
+
+    def cut_off(self, states: NDArray[np.bool_], nodes: Indexes, sources: Indexes) -> Indexes:
+        """The rows of `states`, each like `present`, in which some of the nodes reach no source."""
+        rows, links = np.nonzero(states)
+        ends = self._ends[links] + self._count * rows[:, None]  # a copy of the network for each
+        labels = components(len(states) * self._count, ends).reshape(len(states), self._count)
+        needs, feeds = (labels[:, np.unique(self._segment[some])] for some in (nodes, sources))
+        return np.flatnonzero(~np.isin(needs, feeds).all(axis=1))

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from hybrid.engine import NetworkSource
+from hybrid.scheduling.choosing import final_plan
 from hybrid.scheduling.complying import add_complying
 from hybrid.scheduling.deciding import as_before
 from hybrid.scheduling.inputs import keywords as kw
@@ -19,7 +20,7 @@ from hybrid.scheduling.saving import PathLike, make_result, open_folder
 from hybrid.scheduling.scenarios.model import Model, ready_model, stored_model
 from hybrid.scheduling.stress.trials import stress_options, stress_verified
 from hybrid.scheduling.triggers import job as triggers
-from hybrid.scheduling.verification import compare_engines, verify_best, verify_schedule
+from hybrid.scheduling.verification import compare_engines, verify_schedule
 from hybrid.search import Progress, SearchOptions, catch_interrupts
 
 
@@ -180,9 +181,8 @@ def schedule(
     planner = Planner.of(problem, searching, saved, known=old.as_start() if old else None)
     search = planner.search(started, folder.checkpoint if folder else None, resume, progress)
     with catch_interrupts() as interrupt:  # a first Ctrl-C must not lose a finished search
-        verified = verify_best(problem, search.archive, searching.workers)
         more = planner.summary(search)
-        verified = verified if old is None else old.weigh(verified, more)
+        verified = final_plan(problem, search.archive, old, more, searching.workers)
         result = make_result(ScheduleResult, problem, verified, more, inputs)
         if not interrupt:
             add_price(result.record, planner, search, verified)

@@ -70,9 +70,20 @@ class RunningPlan:
         plans = self.problem.nearest_plans(self.runnable[None])
         return self.problem.space.repair(plans, np.random.default_rng(0))
 
-    def weigh(self, new: Verified, record: dict[str, Any]) -> Verified:
-        """Keep it unless it breaks a limit, or the new plan saves enough. `record` is told why."""
-        old = self._verified(new)
+    def aligned(self, speeds: Floats) -> Floats:
+        """The same plan with the fewest changes: identical pumps should not swap their hours."""
+        speeds = speeds.copy()
+        for group in map(list, self.problem.space.twins):
+            changes = (self.speeds[group][:, None] != speeds[group][None]).sum(axis=2)
+            speeds[group] = speeds[group][_matching(changes)]
+        return speeds
+
+    def weigh(self, new: Verified, record: dict[str, Any], old: Verified | None = None) -> Verified:
+        """Keep it unless it breaks a limit, or the new plan saves enough. `record` is told why.
+
+        `old` is its own verification, if that has been made.
+        """
+        old = old or self._verified(new)
         if self._is_worth_changing(old, new):
             chosen = self._with_fewest_changes(new)
         else:
@@ -112,11 +123,7 @@ class RunningPlan:
         }
 
     def _with_fewest_changes(self, new: Verified) -> Verified:
-        """Identical pumps should not swap their hours for nothing."""
-        speeds = new.speeds.copy()
-        for group in map(list, self.problem.space.twins):
-            changes = (self.speeds[group][:, None] != new.speeds[group][None]).sum(axis=2)
-            speeds[group] = new.speeds[group][_matching(changes)]
+        speeds = self.aligned(new.speeds)
         if not new.feasible or np.array_equal(speeds, new.speeds):
             return new
         swapped = verify_schedule(self.problem, speeds)

@@ -1,8 +1,9 @@
 """The last word on a schedule: a fresh, whole simulation of the very file that the user gets."""
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from hybrid.engine import InpText, Project
 from hybrid.engine.simulator import Floats
@@ -22,6 +23,7 @@ from hybrid.scheduling.stress.playing import Subject
 from hybrid.scheduling.stress.robustness import MOST_SLOW_DAYS, FreshDays, Sampled
 from hybrid.search import Archive
 
+Candidate = TypeVar("Candidate")
 _BRIEF = 50  # violations kept of a plan that is only compared with
 _SAME_COST = 1e-3  # relative: sound runs of two engines differ by far less
 _CANDIDATES = 20  # tried in turn, should verification disagree with the search
@@ -145,25 +147,39 @@ def _with_fine_run(problem: PumpingProblem, verified: Verified) -> Verified:
 
 
 def _fine_run(problem: PumpingProblem, verified: Verified) -> Operation:
+    return run_finely(problem, verified.text, verified.operation.speeds) or verified.operation
+
+
+def run_finely(problem: PumpingProblem, text: InpText, speeds: Floats | None) -> Operation | None:
+    """At a five-minute step. None if the file's own step is no longer than that."""
     if problem.network.times.hydraulic_step <= FINE_STEP:
-        return verified.operation
-    text, speeds = with_fine_step(verified.text, problem.network), verified.operation.speeds
+        return None
+    text = with_fine_step(text, problem.network)
     return simulate_text(text, problem.network, problem.options.engine, speeds)
 
 
 def verify_best(problem: PumpingProblem, archive: Archive, workers: int | None = None) -> Verified:
     """The best plan that holds, or else the least bad one that EPANET runs to the end."""
     plans, scores = archive.best(_ROBUST_CANDIDATES if problem.options.robust else _CANDIDATES)
-    tried: list[Verified] = []
     days = FreshDays(problem, workers) if problem.options.robust else None
     for speeds in problem.speeds(plans)[scores.feasible][:_STRICT_CANDIDATES] if days else ():
         if (found := verify_schedule(problem, speeds, days, most_slow=0)).feasible:
             return found
-    for speeds, feasible in zip(problem.speeds(plans), scores.feasible, strict=True):
-        finished = [found for found in tried if not halted(found.operation)]
-        if finished and not feasible:
+    candidates = zip(problem.speeds(plans), scores.feasible, strict=True)
+    return first_that_holds(problem, candidates, lambda one: verify_schedule(problem, one, days))
+
+
+def first_that_holds(
+    problem: PumpingProblem,
+    candidates: Iterable[tuple[Candidate, bool]],
+    verify: Callable[[Candidate], Verified],
+) -> Verified:
+    """`candidates` come best first, each with whether the search found it feasible."""
+    tried: list[Verified] = []
+    for candidate, feasible in candidates:
+        if not feasible and not all(halted(found.operation) for found in tried):
             break
-        tried.append(verify_schedule(problem, speeds, days))
+        tried.append(verify(candidate))
         if tried[-1].feasible:
             return tried[-1]
     return min(tried, key=lambda found: problem.violation(found.operation))

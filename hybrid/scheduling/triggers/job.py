@@ -18,9 +18,10 @@ from hybrid.scheduling.triggers.pumps import TriggerPump, load_problem, trigger_
 from hybrid.scheduling.triggers.screen import ZoneScreen
 from hybrid.scheduling.triggers.table import holds_triggers, read_triggers
 from hybrid.scheduling.triggers.verification import verify_triggers
-from hybrid.scheduling.verification import Verified, halted
+from hybrid.scheduling.verification import Verified, first_that_holds
 from hybrid.search import Archive, Progress, SearchOptions, catch_interrupts, run_search
 from hybrid.violations import some
+from solvers import Plans
 
 _BUDGETS = (500, 12_000)
 _WORK = 7e8  # links times solver trials in a default search: a minute or two of one core
@@ -90,24 +91,17 @@ def default_budget(problem: PumpingProblem) -> int:
 
 def _verify_best(problem: TriggerProblem, archive: Archive) -> Verified:
     """The search's choice, unless its reserves make it dearer than sound own controls."""
-    best, pumping = _first_that_holds(problem, archive), problem.pumping
+    pumping, (plans, scores) = problem.pumping, archive.best(_CANDIDATES)
+
+    def verified(plan: Plans) -> Verified:
+        return verify_triggers(pumping, problem.pumps, problem.space.triggers(plan))
+
+    best = first_that_holds(pumping, zip(plans, scores.feasible, strict=True), verified)
     own = pumping.baseline.usable
     if own is None or (best.feasible and best.cost <= pumping.cost(own)):
         return best
-    kept = verify_triggers(pumping, problem.pumps, problem.space.triggers(problem.starts()[0]))
+    kept = verified(problem.starts()[0])
     return kept if kept.feasible and (kept.cost < best.cost or not best.feasible) else best
-
-
-def _first_that_holds(problem: TriggerProblem, archive: Archive) -> Verified:
-    plans, scores = archive.best(_CANDIDATES)
-    tried: list[Verified] = []
-    for plan, feasible in zip(plans, scores.feasible, strict=True):
-        if not feasible and not all(halted(found.operation) for found in tried):
-            break
-        tried.append(verify_triggers(problem.pumping, problem.pumps, problem.space.triggers(plan)))
-        if tried[-1].feasible:
-            return tried[-1]
-    return min(tried, key=lambda found: problem.pumping.violation(found.operation))
 
 
 def suggestion(problem: PumpingProblem, timetable: Verified) -> list[str]:
