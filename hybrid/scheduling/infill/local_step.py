@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hybrid.scheduling.infill.annealing import Cooling, Keys, anneal
 from hybrid.scheduling.infill.cases import Case
@@ -16,7 +18,7 @@ from hybrid.scheduling.infill.runs import Run, failed_switchings
 from hybrid.scheduling.infill.settings import ScreeningSettings
 from hybrid.scheduling.surrogate.days import replayed_links, replaying
 from hybrid.scheduling.surrogate.learner import Surrogate
-from hybrid.scheduling.surrogate.observations import Observed, Observer
+from hybrid.scheduling.surrogate.observations import EMPTY, Observed, Observer
 from surrogates.day import Course, Plan
 from surrogates.layout import FULL
 from surrogates.rollout import roll_out
@@ -32,6 +34,7 @@ _CHANGE_PRICE = 0.03  # the further from the linearised plan, the less the table
 _TABLE_ERROR = 0.15
 _CLEAR_OF_EMPTY = 0.01  # of a tank, as a run that empties one teaches nothing
 _PRESSURE_MARGIN = 0.005  # about a centimetre
+_DRY_RUNS = 3
 _ALIKE = 0.1  # pumps by which two plans differ, in each station and period
 _RISKY = 0.08  # expected failures at one switch
 _MOST_MOVES = 150_000
@@ -87,6 +90,13 @@ def _ends(course: Course, period: int = -1) -> Array:
     return single(fills + (fills > FULL) * course.rises[period - (period > 0)] * (period != 0))
 
 
+def _emptied(case: Case, run: Observed) -> NDArray[np.bool_]:
+    """The tanks that spoilt a run by running dry."""
+    if run.sound_periods == len(case.floors) or run.failed_switches.any():
+        return np.zeros(len(case.targets), dtype=bool)
+    return np.asarray((_lows(run.course)[run.sound_periods] < EMPTY) & np.isinf(case.day.bottoms))
+
+
 def exact_fills(course: Course, periods: int | None = None) -> Array:
     """Each tank's last fill and its lowest, in so many periods or in all."""
     return np.array([course.fills[1:][:periods][-1], _lows(course)[:periods].min(axis=0)])
@@ -112,6 +122,8 @@ class LocalStep:
     settings: ScreeningSettings
     errors: Array  # (2, tanks): the usual error of the last fill, and of the lowest
     residuals: Sequence[Residual] = ()  # for each of a plan's simulations
+    dry_lows: Sequence[Array] = ()  # likewise: the most that a lowest fill may be corrected by
+    leading: int = 0  # the case that annealing follows; the others keep their distance from it
     caution: float = 1.0  # the margin, in errors
     wariness: float = 1.0  # what `with_risks` has made of the risks
 
@@ -150,6 +162,24 @@ class LocalStep:
                 pairs = [(roll_out(self.solve, day, run.plan), run.cases[number]) for run in runs]
                 residuals.append(Residual.median([Residual.of(*pair, day.tops) for pair in pairs]))
         return replace(self, cases=cases, residuals=residuals)
+
+    def warned_by(self, runs: Sequence[Run]) -> "LocalStep":
+        """A tank that one of these runs emptied gets no more credit than that run's error gives.
+
+        Sound runs alone may correct a tank upwards, and so send plan after plan to run it dry.
+        """
+        lows = []
+        for case in (case for case in self.cases if not case.screened):
+            most = np.full_like(case.floors, np.inf)
+            seen = ((run.plan, run.cases[case.simulated]) for run in runs)
+            dry = ((plan, own) for plan, own in seen if _emptied(case, own).any())
+            for plan, own in islice(dry, _DRY_RUNS):
+                predicted, last = roll_out(self.solve, case.day, plan), own.sound_periods
+                low = Residual.of(predicted, own, case.day.tops).lows
+                low[last:] = np.minimum(low[last:], -_lows(predicted)[last])
+                most = np.where(_emptied(case, own), np.minimum(most, low), most)
+            lows.append(most)
+        return replace(self, dry_lows=lows)
 
     def near(self, plan: Plan, runs: Sequence[Run]) -> "LocalStep":
         """Corrected rather by the run that is most like this plan, the more alike they are."""
@@ -231,11 +261,13 @@ class LocalStep:
         correction = self.residuals[0].costs.sum() if self.residuals else 0
         return bill(self.limits, self.rules, judged.plan, judged.course) + float(correction)
 
-    def goal(self, plan: Plan, course: Course) -> Goal:
-        """Bounds on the expected day that keep this plan, and those near it, safe in every case."""
-        goal = self._expected_goal
-        for case in self.cases[1:]:
-            other, own = roll_out(self.solve, case.day, plan), self._bounds(case)
+    def goal(self, plan: Plan, course: Course, number: int = 0) -> Goal:
+        """Bounds on the course of one case that keep this plan, and those near it, safe in all."""
+        goal = self._goals[number]
+        for case, own in zip(self.cases, self._goals, strict=True):
+            if case is self.cases[number]:
+                continue
+            other = roll_out(self.solve, case.day, plan)
             goal = goal._replace(
                 floors=np.maximum(goal.floors, own.floors + _lows(course) - _lows(other)),
                 ceilings=np.minimum(goal.ceilings, own.ceilings + _highs(course) - _highs(other)),
@@ -249,14 +281,16 @@ class LocalStep:
         return goal
 
     @cached_property
-    def _expected_goal(self) -> Goal:
-        return self._bounds(self.cases[0])
+    def _goals(self) -> list[Goal]:
+        return [self._bounds(case) for case in self.cases]
 
     def _bounds(self, case: Case) -> Goal:
         limits, (margin, at_lowest) = self.limits, self.caution * self.errors
         low = high = end = pressure = peak = np.zeros(1, np.float32)
         if self.residuals:
             low, high, end, pressure, peak, _ = self.residuals[case.simulated]
+        if self.dry_lows:
+            low = np.minimum(low, self.dry_lows[case.simulated])
         # Errors grow through the day, from none at its start.
         passing = at_lowest * np.linspace(0, 1, len(case.floors) + 1)[1:, None] ** 0.5
         empty = _CLEAR_OF_EMPTY * min(self.caution, 1) * (case.floors < 0.01)
@@ -276,7 +310,9 @@ class LocalStep:
         )
 
     def _anneal(self, start: Judged, cooling: Cooling, seen: Keys) -> Judged:
-        goal, day = self.goal(start.plan, start.course), self.cases[0].day
+        day = self.cases[self.leading].day
+        course = roll_out(self.solve, day, start.plan) if self.leading else start.course
+        goal = self.goal(start.plan, course, self.leading)
         return self.judge(anneal(self.solve, day, goal, self.rules, start.plan, cooling, seen))
 
     def _windows(self, rng: np.random.Generator) -> list[tuple[int, int]]:

@@ -103,7 +103,9 @@ class RobustScreen(ScheduleScreen):
             failed_switchings=np.sort(np.hstack(tables), axis=1)[:, ::-1].copy(),  # zeros last
         )
         days = self.pool.hardest(step.solve, step.cases, self.runs[0].plan) if self.runs else []
-        return replace(step, limits=limits, cases=[*step.cases, *days])
+        # Pumping into a full tank does nothing on the expected day, yet may save a hard one.
+        leading = next(iter(self.pool.design), 0)
+        return replace(step, limits=limits, cases=[*step.cases, *days], leading=leading)
 
     def _overrule(self) -> None:
         """Until some plan passes, those that failed may still be the best there is."""

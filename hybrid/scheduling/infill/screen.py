@@ -22,7 +22,7 @@ from hybrid.scheduling.infill.sweep import can_sweep, sweep
 from hybrid.scheduling.problem.limits.tank_levels import tank_depths
 from hybrid.scheduling.surrogate.accuracy import Accuracy
 from hybrid.scheduling.surrogate.learner import Surrogate
-from hybrid.scheduling.surrogate.observations import Observer
+from hybrid.scheduling.surrogate.observations import EMPTY, Observer
 from hybrid.search import Archive, Evaluations, Screen, SearchOptions
 from hybrid.search.options import available_cores
 from solvers import Plans, Solver
@@ -35,6 +35,7 @@ _ROUNDS_PER_BOLD = 3  # now and then as bold again: a valve's control can part t
 _FLYING_CAUTION = 0.7  # picking adds what is lacking
 _WHAT_IF_BATCH = 2  # with no training to wait for, small batches correct the surrogate sooner
 _ADAPTING_SHARE = 0.7  # of training, for the rows of a changed network; the others keep the rest
+_VARIED_PLANS = 8  # of a model's best, from which a changed network's first plans are made
 _KEPT_MISSES, _USUAL_MISS = 10, 0.6  # an error is this quantile of so many
 _LEAST_BATCH, _MOST_BATCH = 4, 32
 _RUNS_PER_BATCH = 12  # a batch is this many times smaller than all before it, so rounds stay few
@@ -45,7 +46,6 @@ _KEPT_RUNS = 300  # the best; the others leave their rows and their keys
 _CORRECTING_RUNS = 3
 _LARGEST_ERROR = 0.05  # of a tank; a wider margin would rule out every plan
 _PRICE_RISE, _PRICE_FALL, _HIGHEST_PRICE = 1.4, 0.98, 200.0
-_EMPTY = 1e-3
 _CAUTION_STEP, _MOST_CAUTION = 1.1, 3.0
 
 
@@ -94,6 +94,9 @@ class ScheduleScreen(Screen):
         if self.start.plans is None:
             return self._search(self._batch)
         self.particles = self.space.rows(self.start.plans)
+        if self.start.adapts:  # plans that are alike would show it one corner of the change
+            count, known = self.settings.first_simulations, self.start.plans[:_VARIED_PLANS]
+            return first_plans(self.space, known, count, self.rng)
         best = self.start.plans[: self.start.enough is None]  # a what-if verifies it anyway
         return np.concatenate([best, self._search(self._batch)])
 
@@ -208,7 +211,7 @@ class ScheduleScreen(Screen):
             :_KEPT_RUNS
         ]
         sound = [run for run in self.runs if run.sound] or self.runs[:1]
-        return step.corrected_by(sound[:_CORRECTING_RUNS])
+        return step.corrected_by(sound[:_CORRECTING_RUNS]).warned_by(self.runs)
 
     def _search(self, count: int) -> Plans:
         """One flight of the swarm, and the plans that come of it."""
@@ -273,7 +276,7 @@ class ScheduleScreen(Screen):
         dry = ~sound & [not run.cases[0].failed_switches.any() for run in runs]
         usual = np.broadcast_to(self.surrogate.errors, misses.shape).copy()
         usual[:, 1] = np.where(
-            exact[:, 1] < _EMPTY, np.maximum(misses[:, 1], usual[:, 1]), usual[:, 1]
+            exact[:, 1] < EMPTY, np.maximum(misses[:, 1], usual[:, 1]), usual[:, 1]
         )
         new = np.where(sound[:, None, None], misses, usual)[sound | dry]
         self.misses = np.concatenate([self.misses, new])[-max(_KEPT_MISSES, len(new)) :]

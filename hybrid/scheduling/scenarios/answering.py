@@ -8,6 +8,7 @@ from typing import Any
 
 from hybrid.errors import InputError
 from hybrid.files.outputs import OutputFolder
+from hybrid.scheduling.choosing import final_plan
 from hybrid.scheduling.complying import add_complying
 from hybrid.scheduling.deciding import work
 from hybrid.scheduling.infill.settings import ScreeningSettings, read_settings
@@ -19,16 +20,21 @@ from hybrid.scheduling.result import WhatIfResult
 from hybrid.scheduling.robust_price import add_price
 from hybrid.scheduling.saving import make_result
 from hybrid.scheduling.surrogate.saved import SavedModel, StoredModel
-from hybrid.scheduling.verification import verify_best
 from hybrid.search import Progress, SearchOptions, catch_interrupts
 
 ENOUGH, ENOUGH_BY_ZONE = 16, 24
 """Simulations after which a what-if stops if it has a feasible plan; more with many tanks."""
-ENOUGH_TO_ADAPT = 26
+ENOUGH_TO_ADAPT = 48
 """The same for one that must learn a main that is out, or a burst."""
 BUDGET = 80
 """For one that has none by then, or lies outside what the model was trained on."""
-_QUICK = ScreeningSettings(iterations=2, least_gain=0.001)
+_USUAL = ScreeningSettings(iterations=2, least_gain=0.001)
+_ADAPTING = _USUAL.updated({"iterations": 1})  # the surrogate changes too fast to search it long
+_BY_ZONE = _USUAL.updated(
+    {"iterations": 1, "particles": 2}
+)  # each local step is long, and goes far
+_TRYING = _USUAL.updated({"iterations": 1, "fine": 0.5})
+_THINKING = _USUAL.updated({"iterations": 3, "coarse": 0.5, "fine": 0.35})
 _CHEAP_SIMULATION = 400_000  # links times trials; below it, trying is quicker than thinking
 
 
@@ -52,7 +58,7 @@ class Question:
         if options.surrogate == "off":
             raise InputError("A what-if needs its model, so --surrogate cannot be off.")
         options.configure()
-        read_settings(options.screening, _QUICK)
+        read_settings(options.screening, _USUAL)
         if stored is not None:
             stored.check(problem)
         old = None if old_plan is None else RunningPlan.read(problem, old_plan, min_saving)
@@ -78,7 +84,7 @@ class Question:
         with catch_interrupts() as interrupt:  # a first Ctrl-C must not lose a finished search
             more = planner.summary(search)
             more["notes"] += notes
-            new = old.weigh(verify_best(problem, search.archive, self.options.workers), more)
+            new = final_plan(problem, search.archive, old, more, self.options.workers)
             result = make_result(WhatIfResult, problem, new, more, inputs)
             if not interrupt:
                 add_price(result.record, planner, search, new)
@@ -90,13 +96,12 @@ class Question:
 
     def _effort(self, saved: SavedModel) -> Effort:
         """A budget of the user's is spent in full."""
+        stops = self.options.budget is None
         if self.problem.resolved.altered:
-            return Effort(BUDGET, _QUICK, ENOUGH_TO_ADAPT, self.options.budget is None, adapts=True)
+            return Effort(BUDGET, _ADAPTING, ENOUGH_TO_ADAPT, stops, adapts=True)
         if saved.outside_range(self.problem):
-            return Effort(BUDGET, _QUICK)
-        settings, enough = _QUICK, ENOUGH
-        if saved.surrogate.schematic.layout.by_zone:  # each local step is long, and goes far
-            settings, enough = _QUICK.updated({"iterations": 1, "particles": 2}), ENOUGH_BY_ZONE
-        elif math.prod(work(self.problem)) < _CHEAP_SIMULATION:
-            settings = _QUICK.updated({"iterations": 1})
-        return Effort(BUDGET, settings, enough, stops=self.options.budget is None)
+            return Effort(BUDGET, _USUAL)
+        if saved.surrogate.schematic.layout.by_zone:
+            return Effort(BUDGET, _BY_ZONE, ENOUGH_BY_ZONE, stops)
+        cheap = math.prod(work(self.problem)) < _CHEAP_SIMULATION
+        return Effort(BUDGET, _TRYING if cheap else _THINKING, ENOUGH, stops)

@@ -27,8 +27,9 @@ from surrogates.rows import Array, Rows, single
 
 NO_MARGIN = 9.0
 """Stands for the margin of a pressure limit that there is not."""
+EMPTY = 1e-3
+"""The fill below which a tank has run dry."""
 _SHORTEST_STEP = 20  # seconds; shorter ones are EPANET settling, and would swamp the others
-_EMPTY = 1e-3
 _MARGIN_METRES = (
     2.0  # margins are learnt finely within about this of the limit, and coarsely beyond
 )
@@ -155,7 +156,7 @@ class Observer:
         inflows = inflows / layout.volumes
         settings = self._settings(operation.speeds.T[periods], readings)
         fills = to_fills(self.problem.network, operation.levels).clip(0, 1)
-        full, empty = (fills > FULL) & ~self.givens.overflows, fills < _EMPTY
+        full, empty = (fills > FULL) & ~self.givens.overflows, fills < EMPTY
         margins = self._margins(operation)
 
         failed = self._failed(trace)
