@@ -11,6 +11,7 @@ import pytest
 from hybrid.engine import InpText, Network, Project, library
 from hybrid.engine.codes import Link, Node
 from hybrid.engine.simulator import Simulator, Trouble
+from hybrid.engine.topology import Segments
 from hybrid.errors import EngineError, InputError, OutputError
 from hybrid.files.text import DecodedText
 from tests.support.networks import village
@@ -154,3 +155,14 @@ def test_a_missing_engine_names_the_remedy(tmp_path, monkeypatch):
     monkeypatch.setattr(library.platform, "machine", lambda: "aarch64")
     with pytest.raises(EngineError, match=r"no EPANET library .* aarch64.*engine=PATH"):
         library.find_library(None)
+
+
+def test_all_states_at_once_cut_off_what_each_does_alone():
+    rng = np.random.default_rng(0)
+    ring = np.column_stack([np.arange(15), np.roll(np.arange(15), 1)])
+    segments = Segments(15, ring, np.arange(12))
+    states, nodes, sources = rng.random((200, 12)) < 0.7, np.arange(3, 8), np.array([0, 1])
+    labels = map(segments.components, states)
+    alone = [not set(own[nodes]) <= set(own[sources]) for own in labels]
+    assert 0 < sum(alone) < len(states)
+    assert segments.cut_off(states, nodes, sources).tolist() == np.flatnonzero(alone).tolist()

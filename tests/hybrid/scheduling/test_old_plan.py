@@ -3,6 +3,7 @@
 import pytest
 
 from hybrid.errors import InputError
+from hybrid.scheduling.evaluation import ScheduleProblem
 from tests.support.desk import noted
 from tests.support.networks import schedule_csv, village
 
@@ -52,6 +53,24 @@ def test_identical_pumps_do_not_swap_for_nothing(desk):
     twins = village(pumps=" A Well Works HEAD big\n B Well Works HEAD big")
     result = with_old(desk, {"A": "000000", "B": "111110"}, twins)
     assert result.schedule["B"].sum() > result.schedule["A"].sum()
+
+
+def test_a_best_plan_that_the_judge_refuses_gives_way_to_the_next(desk, monkeypatch):
+    judge, fooled = ScheduleProblem._judge, []
+
+    def lenient(self, speeds):
+        cost, violation, seen = judge(self, speeds)
+        if violation and not fooled:
+            fooled.append(speeds)
+            return 0.0, 0.0, seen
+        return cost, violation, seen
+
+    monkeypatch.setattr(ScheduleProblem, "_judge", lenient)
+    result = with_old(desk, DEAR)
+    assert result.record["history"][-1]["cost"] == 0
+    assert result.feasible
+    assert 0 < result.cost < result.old_plan.cost
+    assert result.record["fine_step"]["cost"] == pytest.approx(result.cost, rel=0.02)
 
 
 def test_a_least_saving_needs_an_old_plan(desk):

@@ -87,6 +87,20 @@ def test_what_follows_a_failure_to_converge_teaches_nothing(desk):
     assert np.flatnonzero(run.failed_switches).tolist() == [4]
 
 
+def test_a_run_that_emptied_a_tank_is_not_corrected_into_a_safe_one(desk):
+    evaluation = evaluation_of(desk, village(tanks=" T 150 2 0.5 6 14 0"))
+    runs = simulated(evaluation, evaluation.space.sample(np.random.default_rng(0), 40))
+    (dry,) = simulated(evaluation, np.array([[0] * 4 + [1] * 8 + [0] * 4 + [1] * 8], np.int16))
+    assert not dry.sound
+    step, best = step_on(evaluation, runs, 100), next(run for run in runs if run.sound)
+    course = best.cases[0].course
+    fuller = dataclasses.replace(best.cases[0], course=course._replace(fills=course.fills + 0.4))
+    flattered = step.corrected_by([dataclasses.replace(best, cases=(fuller,))])
+    assert not flattered.judge(dry.plan).breaches
+    assert flattered.warned_by([best, dry]).near(dry.plan, [best]).judge(dry.plan).breaches
+    assert np.isinf(flattered.warned_by([best]).dry_lows[0]).all()
+
+
 def failing(run, periods):
     failed = np.isin(np.arange(12), periods)
     case = dataclasses.replace(run.cases[0], failed_switches=failed)

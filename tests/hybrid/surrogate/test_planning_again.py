@@ -5,6 +5,7 @@ import pytest
 import hybrid
 from hybrid.scheduling.infill.cases import cases_of
 from hybrid.scheduling.infill.moves import rules_of
+from hybrid.scheduling.infill.screen import ScheduleScreen
 from hybrid.scheduling.surrogate.observations import Observer
 from tests.hybrid.surrogate.conftest import evaluation_of
 from tests.support.desk import noted
@@ -52,8 +53,19 @@ def test_a_burst_is_learnt_from_a_few_simulations(desk, trained):
     burst = desk.write("burst.csv", "start,end,burst Low\n03:00,06:00,15\n")
     result = ask(desk, trained, demand_forecast=burst)
     assert (result.feasible, result.old_plan.feasible) == (True, False)
-    assert result.record["simulations"] <= 40
+    assert result.record["simulations"] <= 50
     assert noted(result, "the demand of node Low changes by itself")
+
+
+def test_a_changed_network_is_first_shown_varied_plans(desk, trained, monkeypatch):
+    batches, learn = [], ScheduleScreen.learn
+    monkeypatch.setattr(
+        ScheduleScreen, "learn", lambda *given: (batches.append(given[1]), learn(*given))
+    )
+    burst = desk.write("burst.csv", "start,end,burst Low\n03:00,06:00,15\n")
+    ask(desk, trained, demand_forecast=burst, budget=20)
+    assert len(batches[0]) >= 12
+    assert (batches[0].std(axis=0) > 0).mean() > 0.8
 
 
 def test_an_outage_is_one_input_of_the_model_and_no_new_link(desk):

@@ -62,6 +62,7 @@ def test_no_schedule_is_simulated_twice_and_an_exhausted_search_says_so(desk, mo
     assert result.record["stop_reason"] == "converged"
 
 
+@pytest.mark.filterwarnings("ignore:.*(invalid value|All-NaN):RuntimeWarning")
 @pytest.mark.parametrize("lie", ["pumping is free", "noise", "not a number"])
 def test_a_lying_surrogate_cannot_reach_the_result(lie, desk, monkeypatch):
     rng, train = np.random.default_rng(0), Surrogate.trained
