@@ -19,9 +19,9 @@ from hybrid.files.outputs import OutputFolder
 from hybrid.results.record import read_record
 from hybrid.scheduling.inputs import keywords as kw
 from hybrid.search import open_runners
-from hybrid.search.checkpoints import differences
 from hybrid.search.interrupts import raise_interrupts
 from hybrid.search.runs import Runners
+from hybrid.studies import succession
 from hybrid.studies.options import StudyOptions
 from hybrid.studies.result import SETTINGS_FILE, TRIALS_FILE, StudyProgress, TuneResult, study_files
 from hybrid.studies.subjects import Source, Subject, load_subjects
@@ -268,6 +268,7 @@ class _Job:
     ) -> None:
         self.options, self.progress = options, progress
         self.started = time.monotonic()
+        self.tuned, self.notes = tuned, list[str]()
         self.held_out = [subject.name for subject in held_out]
         self.design = options.design(tuned)
         self.solver = options.configure()[0].name
@@ -287,6 +288,7 @@ class _Job:
             "settings": self.design.parameters.base,
             **options.model_dump(include={"budget", "surrogate", "seed", "seeds", "objectives"}),
             "engine": options.engine and Path(options.engine).name,
+            **succession.MARK,
         }
 
     def open(self, store: Store, runners: Runners[Task, Run | None]) -> Study:
@@ -304,11 +306,15 @@ class _Job:
         if stored is None:
             raise InputError(f"The study {self.name!r} is not hydroswarm's. Give another --study.")
         check_format_version(stored.get("format_version"), source=f"The study {self.name!r}")
-        if changes := differences(stored, self.identity):
+        if changes := succession.changes(stored, self.identity):
             raise InputError(
                 f"The study {self.name!r} was begun otherwise: {'; '.join(changes)}. "
                 "Go on with the same inputs and options, or give another --study or --out."
             )
+        if succession.is_outdated(stored, self.tuned, self.solve.search):
+            self.notes.append(succession.note(self.name))
+            self.name = succession.successor(self.name)
+            return self.open(store, runners)
         return study
 
     def run(self, study: Study) -> dict[str, Any]:
@@ -327,7 +333,9 @@ class _Job:
             winner = study.winner()
         if winner is None:  # only an interruption comes before the first trial's end
             raise KeyboardInterrupt
-        return study_record(study, winner, reruns, self.held_out) | {
+        record = study_record(study, winner, reruns, self.held_out)
+        return record | {
+            "notes": [*record["notes"], *self.notes],
             "study": self.name,
             "solver": self.solver,
             "budget": options.budget,
@@ -354,9 +362,8 @@ def _output_folder(
     earlier: Mapping[str, Any] = {}
     with suppress(InputError):
         earlier = read_record(out)
-    same = earlier.get("study") == job.name and not differences(
-        earlier.get("identity", {}), job.identity
-    )
+    named = earlier.get("study") in (job.name, succession.successor(job.name))
+    same = named and not succession.changes(earlier.get("identity", {}), job.identity)
     OutputFolder(out, force=force or same, inputs=inputs, names=names)
     # Another process of the study may well have written here by the time that this one ends.
     return OutputFolder(out, force=True, inputs=inputs, names=names)
