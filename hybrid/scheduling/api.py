@@ -182,7 +182,7 @@ def schedule(
     search = planner.search(started, folder.checkpoint if folder else None, resume, progress)
     with catch_interrupts() as interrupt:  # a first Ctrl-C must not lose a finished search
         more = planner.summary(search)
-        verified = final_plan(problem, search.archive, old, more, searching.workers)
+        verified = final_plan(planner, search.archive, old, more)
         result = make_result(ScheduleResult, problem, verified, more, inputs)
         if not interrupt:
             add_price(result.record, planner, search, verified)

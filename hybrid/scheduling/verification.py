@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from hybrid.engine import InpText, Project
+from hybrid.engine.choice import SearchEngine
 from hybrid.engine.simulator import Floats
 from hybrid.errors import HydroswarmError
 from hybrid.scheduling.hydraulics.baseline import simulate_project, simulate_text
@@ -147,15 +148,19 @@ def _with_fine_run(problem: PumpingProblem, verified: Verified) -> Verified:
 
 
 def _fine_run(problem: PumpingProblem, verified: Verified) -> Operation:
-    return run_finely(problem, verified.text, verified.operation.speeds) or verified.operation
+    judge = SearchEngine(problem.options.engine)
+    run = run_finely(problem, verified.text, verified.operation.speeds, judge)
+    return run or verified.operation
 
 
-def run_finely(problem: PumpingProblem, text: InpText, speeds: Floats | None) -> Operation | None:
+def run_finely(
+    problem: PumpingProblem, text: InpText, speeds: Floats | None, engine: SearchEngine
+) -> Operation | None:
     """At a five-minute step. None if the file's own step is no longer than that."""
     if problem.network.times.hydraulic_step <= FINE_STEP:
         return None
-    text = with_fine_step(text, problem.network)
-    return simulate_text(text, problem.network, problem.options.engine, speeds)
+    with engine.open(with_fine_step(text, problem.network)) as project:
+        return simulate_project(project, problem.network, speeds)
 
 
 def verify_best(problem: PumpingProblem, archive: Archive, workers: int | None = None) -> Verified:

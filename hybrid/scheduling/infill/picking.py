@@ -15,8 +15,11 @@ from surrogates.day import Plan
 from surrogates.rows import Array
 
 _SWARM, _BEST, _FEASIBLE = range(3)
-_TURNS = ((_SWARM, 0.5, 0.0), (_BEST, 1.0, 0.5), (_SWARM, 1.0, 0.0), (_FEASIBLE, 0.3, 1.0))
-"""Where each pick starts, its margin, and its price on change."""
+Turn = tuple[int, float, float]
+"""Where a pick starts, its margin, and its price on change."""
+USUAL_TURNS = ((_SWARM, 0.5, 0.0), (_BEST, 1.0, 0.5), (_SWARM, 1.0, 0.0), (_FEASIBLE, 0.3, 1.0))
+CLOSE_TURNS = ((_SWARM, 0.3, 0.0), (_BEST, 0.15, 2.0), (_SWARM, 0.3, 0.0), (_BEST, 0.3, 2.0))
+"""For a what-if with many tanks: a full margin on each would remake a plan that nearly holds."""
 _KEEPS_PROVEN = 0.8  # the chance; see `_proven`
 _DEARER = (2.0, 12.0)  # breaches, at the first try and if that still leaves one
 _MENDING_BOLDNESS = 0.4
@@ -51,7 +54,7 @@ def pick(
     particles: Sequence[Judged],
     ranked: Sequence[Run],
     seen: set[int],
-    turns: range,
+    turns: Sequence[Turn],
     rng: np.random.Generator,
     threads: Executor,
 ) -> list[Picked]:
@@ -63,12 +66,11 @@ def pick(
     sound = [run for run in ranked if run.sound][:_NEAREST_AMONG]
     feasible = [run for run in ranked if run.feasible]
     taken, starts, used = set(seen), [], 0
-    for turn in turns:
-        source, caution, tether = _TURNS[turn % len(_TURNS)]
+    for number, (source, caution, tether) in enumerate(turns):
         first = 0
         if source != _SWARM and ranked:
             runs = feasible if source == _FEASIBLE and feasible else ranked
-            run = runs[(turn - turns.start) // len(_TURNS) % len(runs)]
+            run = runs[number // len(USUAL_TURNS) % len(runs)]
             plan, first = run.plan, _proven(step, run, rng)
         else:
             plan, tether, used = particles[used % len(particles)].plan, 0.0, used + 1

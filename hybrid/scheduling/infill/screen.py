@@ -14,7 +14,7 @@ from hybrid.scheduling.infill.cases import cases_of
 from hybrid.scheduling.infill.first_plans import first_plans
 from hybrid.scheduling.infill.local_step import LocalStep, exact_fills, streams
 from hybrid.scheduling.infill.moves import plan_key, rules_of
-from hybrid.scheduling.infill.picking import Picked, expectation, pick
+from hybrid.scheduling.infill.picking import CLOSE_TURNS, USUAL_TURNS, Picked, expectation, pick
 from hybrid.scheduling.infill.runs import Run, restored_runs, runs_state
 from hybrid.scheduling.infill.settings import ScreeningSettings
 from hybrid.scheduling.infill.swarm import distinct, fly, new_swarm
@@ -225,7 +225,10 @@ class ScheduleScreen(Screen):
         first = not self.runs
         bold = first or self.rounds % _ROUNDS_PER_BOLD == 0
         iterations = (settings.iterations or 1) + _FIRST_FLIGHT * first
-        turns, self.turns = range(self.turns, self.turns + count), self.turns + count
+        close = self.start.enough is not None and self.surrogate.schematic.layout.by_zone
+        kinds = CLOSE_TURNS if close else USUAL_TURNS
+        turns = [kinds[(self.turns + number) % len(kinds)] for number in range(count)]
+        self.turns += count
         with ThreadPoolExecutor(self.options.workers or available_cores()) as threads:
             swept = threads.submit(self._swept, step, count // 2, streams(rng, 1)[0])
             particles = fly(swarm, flying, iterations, _FIRST_BOLDNESS if bold else 1, rng, threads)
@@ -283,8 +286,12 @@ class ScheduleScreen(Screen):
         errors = np.quantile(self.misses, _USUAL_MISS, axis=0).clip(1e-5, _LARGEST_ERROR)
         self.surrogate = replace(self.surrogate, errors=single(errors))
         targets = self.cases[0].targets - 1e-6
-        for ends in guessed[:, 0]:  # a tank that is knowingly left short has too low a price
-            rise = np.where(ends < targets, _PRICE_RISE, _PRICE_FALL)
+        floors = self.cases[0].floors.min(axis=0) + EMPTY
+        for picked, run in zip(expected, runs, strict=True):
+            # What is knowingly broken has too low a price; if it is no tank, all prices rise.
+            cheap = (picked.fills[0] < targets) | (picked.fills[1] < floors)
+            cheap |= not (picked.holds or run.feasible or cheap.any())
+            rise = np.where(cheap, _PRICE_RISE, _PRICE_FALL)
             self.prices = (self.prices * rise).clip(1, _HIGHEST_PRICE)
         # Margins settle where about half of the plans fall short unforeseen; fewer, till one holds.
         short = ((exact[:, 0] < targets) & (guessed[:, 0] >= targets))[sound].any(axis=1)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -20,7 +21,7 @@ from hybrid.engine.simulator import Floats, Trace
 from hybrid.errors import InputError
 from hybrid.files.clock import DAY
 from hybrid.scheduling.hydraulics import drivers
-from hybrid.scheduling.hydraulics.baseline import Baseline
+from hybrid.scheduling.hydraulics.baseline import Baseline, OwnControls
 from hybrid.scheduling.hydraulics.operation import Operation
 from hybrid.scheduling.inputs.horizon import Horizon
 from hybrid.scheduling.inputs.options import ScheduleOptions
@@ -272,14 +273,17 @@ def _simulate(
     if like is not None and like.today.operation.trace is not None:
         runs = {like.resolved.today.key: like.today, like.resolved.scenario.key: like.baseline}
         known = {key: run for key, run in runs.items() if run.unusable != _NOT_RUN}
-    before = len(known)
     # A scenario must not excuse what it breaks, so "today" is the file as it is.
+    new: dict[bytes, OwnControls] = {}
     for run in (resolved.today, resolved.scenario) if compared else (resolved.today,):
         if run.key not in known:
-            known[run.key] = run.simulate(options.engine)
+            new.setdefault(run.key, run)
+    with ThreadPoolExecutor(2) as threads:
+        made = threads.map(lambda run: run.simulate(options.engine), new.values())
+        known |= zip(new, made, strict=True)
     today = known[resolved.today.key]
     baseline = known.get(resolved.scenario.key) or replace(today, unusable=_NOT_RUN)
-    return today, baseline, len(known) - before
+    return today, baseline, len(new)
 
 
 def _twins(resolved: Resolved, limits: Limits) -> list[list[int]]:

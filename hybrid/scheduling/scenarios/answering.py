@@ -34,7 +34,7 @@ _BY_ZONE = _USUAL.updated(
     {"iterations": 1, "particles": 2}
 )  # each local step is long, and goes far
 _TRYING = _USUAL.updated({"iterations": 1, "fine": 0.5})
-_THINKING = _USUAL.updated({"iterations": 3, "coarse": 0.5, "fine": 0.35})
+_THINKING = _USUAL.updated({"iterations": 1, "particles": 8, "coarse": 0.5, "fine": 0.35})
 _CHEAP_SIMULATION = 400_000  # links times trials; below it, trying is quicker than thinking
 
 
@@ -84,7 +84,7 @@ class Question:
         with catch_interrupts() as interrupt:  # a first Ctrl-C must not lose a finished search
             more = planner.summary(search)
             more["notes"] += notes
-            new = final_plan(problem, search.archive, old, more, self.options.workers)
+            new = final_plan(planner, search.archive, old, more)
             result = make_result(WhatIfResult, problem, new, more, inputs)
             if not interrupt:
                 add_price(result.record, planner, search, new)

@@ -13,12 +13,14 @@ import pytest
 import hybrid
 from hybrid.scheduling.evaluation import ScheduleProblem
 from hybrid.scheduling.infill import screen
+from hybrid.scheduling.infill.settings import ScreeningSettings
 from hybrid.scheduling.infill.sweep import sweep
 from hybrid.scheduling.surrogate.learner import Surrogate
+from hybrid.search import SearchOptions
 from solvers import HALTED, SOLVERS
 from tests.hybrid.surrogate.conftest import evaluation_of, simulated, step_on
 from tests.support.desk import Desk, noted
-from tests.support.networks import PRICES
+from tests.support.networks import PRICES, village
 from tests.support.plain_epanet import replay
 from tests.support.quick import FAIR_SURROGATE, QUICK_SURROGATE
 
@@ -198,3 +200,15 @@ def test_a_sweep_finds_the_cheapest_of_all_plans_on_the_surrogate(desk):
     every = [step.judge(plan) for plan in space.rows(plans[space.valid(plans)])]
     best = min((judged for judged in every if not judged.breaches), key=lambda one: one.merit)
     assert np.array_equal(sweep(space, step, every[0], rng)[0].plan, best.plan)
+
+
+def test_a_floor_that_is_knowingly_broken_gets_dearer(desk):
+    evaluation = evaluation_of(desk, village(tanks=" T 150 2 0.5 6 14 0"))
+    start = screen.Start(Surrogate.untrained(evaluation.observer), None)
+    settings = ScreeningSettings().updated(FAIR_SURROGATE["screening"])
+    own = screen.ScheduleScreen(evaluation.observer, start, settings, SearchOptions(workers=1))
+    plans = evaluation.space.sample(np.random.default_rng(0), 30)
+    own.learn(plans, evaluation.evaluate(plans))
+    late = np.array([([0] * 4 + [1] * 8) * 2], np.int16)  # it ends high, but runs dry on the way
+    own.learn(late, evaluation.evaluate(late))
+    assert own.prices[0] > 1
