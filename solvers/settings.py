@@ -68,7 +68,8 @@ class Settings:
     """Stop after this many batches; None runs until the budget ends."""
 
     def __post_init__(self) -> None:
-        hints = _hints(type(self))
+        kind: type = type(self)
+        hints = _hints(kind)
         shares: dict[str, dict[str, float]] = {}
         for field in dataclasses.fields(self):
             value = _typed(field.name, getattr(self, field.name), hints.get(field.name))

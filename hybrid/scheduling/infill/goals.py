@@ -75,12 +75,13 @@ def goal_of(
     failures: Failures,
     switchings: NDArray[np.uint64],
     binding: NDArray[np.bool_],
+    warned: NDArray[np.bool_] | np.bool_,
 ) -> Goal:
-    """With the limits themselves as its bounds."""
+    """With the limits themselves as its bounds. `warned` basins are taken to fail when full."""
     problem, unit, periods = observer.problem, worth.unit, len(case.floors)
     # A basin that is fed when full is taken to fail until it is seen not to; a tank, the reverse.
     (steps, failed), fed = failures.shut_basins, observer.basins[1].any(axis=1)
-    rates = (failed + fed / 2) / (steps + 1)
+    rates = np.maximum((failed + fed / 2) / (steps + 1), warned)
     risky_starts, start_risks = failures.risky_starts
     risky = [np.flatnonzero(tanks) for tanks in observer.basins[0][rates > _LEAST_RATE]]
     basins = np.full((len(risky), max(map(len, risky), default=1)), -1)

@@ -7,20 +7,19 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hybrid.scheduling.infill.annealing import Cooling, Keys, anneal
 from hybrid.scheduling.infill.cases import Case
 from hybrid.scheduling.infill.goals import Worth, goal_of
 from hybrid.scheduling.infill.merit import Goal, bill, merit
 from hybrid.scheduling.infill.moves import Rules
+from hybrid.scheduling.infill.residuals import Residual, emptied, ends_of, highs_of, lows_of
 from hybrid.scheduling.infill.runs import Run, failed_switchings
 from hybrid.scheduling.infill.settings import ScreeningSettings
 from hybrid.scheduling.surrogate.days import replayed_links, replaying
 from hybrid.scheduling.surrogate.learner import Surrogate
-from hybrid.scheduling.surrogate.observations import EMPTY, Observed, Observer
+from hybrid.scheduling.surrogate.observations import Observer
 from surrogates.day import Course, Plan
-from surrogates.layout import FULL
 from surrogates.rollout import roll_out
 from surrogates.rows import Array, single
 from surrogates.solve import Solve, pack
@@ -40,66 +39,6 @@ _RISKY = 0.08  # expected failures at one switch
 _MOST_MOVES = 150_000
 _LONGEST_WINDOW = 96  # periods that one annealing may change; its table grows with their square
 _HIGHEST_TARGET = 1.02  # full for the last twelve minutes or so
-
-
-class Residual(NamedTuple):
-    """What EPANET found, less what the surrogate predicts, for each period of a run."""
-
-    lows: Array
-    highs: Array
-    ends: Array  # of the last period
-    margins: Array
-    peaks: Array
-    costs: Array
-
-    @classmethod
-    def of(cls, predicted: Course, run: Observed, tops: Array) -> "Residual":
-        """Past the run's last sound period, or a tank filling that must not, it stays as it was."""
-        exact, periods = run.course, len(predicted.cost)
-        filled = (_highs(exact)[:, np.isinf(tops)] > FULL).any(axis=1)
-        sound = min([run.sound_periods, *np.flatnonzero(filled)[:1]])
-        held = np.minimum(np.arange(periods), sound - 1)
-        troubled = (exact.trouble > 0) | (np.arange(periods) >= sound)
-        return cls(
-            (_lows(exact) - _lows(predicted))[held] * (sound > 0),
-            (_highs(exact) - _highs(predicted))[held] * (sound > 0),
-            (_ends(exact, sound) - _ends(predicted, sound)),
-            (exact.margins - predicted.margins) * ~troubled[:, None],
-            (exact.peak - predicted.peak) * ~troubled,
-            (exact.cost - predicted.cost) * ~troubled,
-        )
-
-    def toward(self, other: "Residual", share: float) -> "Residual":
-        return Residual(*(own + share * (its - own) for own, its in zip(self, other, strict=True)))
-
-    @classmethod
-    def median(cls, residuals: Sequence["Residual"]) -> "Residual":
-        return cls(*(np.median(parts, axis=0) for parts in zip(*residuals, strict=True)))
-
-
-def _lows(course: Course) -> Array:
-    return course.fills[1:] - course.dips
-
-
-def _highs(course: Course) -> Array:
-    return course.fills[1:] + course.rises
-
-
-def _ends(course: Course, period: int = -1) -> Array:
-    fills = course.fills[period]
-    return single(fills + (fills > FULL) * course.rises[period - (period > 0)] * (period != 0))
-
-
-def _emptied(case: Case, run: Observed) -> NDArray[np.bool_]:
-    """The tanks that spoilt a run by running dry."""
-    if run.sound_periods == len(case.floors) or run.failed_switches.any():
-        return np.zeros(len(case.targets), dtype=bool)
-    return np.asarray((_lows(run.course)[run.sound_periods] < EMPTY) & np.isinf(case.day.bottoms))
-
-
-def exact_fills(course: Course, periods: int | None = None) -> Array:
-    """Each tank's last fill and its lowest, in so many periods or in all."""
-    return np.array([course.fills[1:][:periods][-1], _lows(course)[:periods].min(axis=0)])
 
 
 class Judged(NamedTuple):
@@ -136,14 +75,17 @@ class LocalStep:
         rules: Rules,
         settings: ScreeningSettings,
         runs: Sequence[Run] = (),
+        timid: bool = False,
     ) -> "LocalStep":
+        """A `timid` one shuns every full basin whose pump gave a warning in any of the runs."""
         layout, rows, weights = observer.schematic.layout, surrogate.rows, surrogate.weights
         if rows is None or weights is None:
             raise ValueError("the surrogate has not been trained")
         worth = Worth.of(layout, rows, cases[0].day, observer.problem.horizon.period)
         switchings = failed_switchings(rules, runs)
+        warned = np.any([case.warned_basins for run in runs for case in run.cases], axis=0) & timid
         limits = goal_of(
-            observer, cases[0], worth, surrogate.failures, switchings, surrogate.binding
+            observer, cases[0], worth, surrogate.failures, switchings, surrogate.binding, warned
         )
         errors = single(surrogate.errors * settings.safety)
         solve, replayed = pack(layout, weights), replayed_links(observer)
@@ -172,12 +114,12 @@ class LocalStep:
         for case in (case for case in self.cases if not case.screened):
             most = np.full_like(case.floors, np.inf)
             seen = ((run.plan, run.cases[case.simulated]) for run in runs)
-            dry = ((plan, own) for plan, own in seen if _emptied(case, own).any())
+            dry = ((plan, own) for plan, own in seen if emptied(case, own).any())
             for plan, own in islice(dry, _DRY_RUNS):
                 predicted, last = roll_out(self.solve, case.day, plan), own.sound_periods
                 low = Residual.of(predicted, own, case.day.tops).lows
-                low[last:] = np.minimum(low[last:], -_lows(predicted)[last])
-                most = np.where(_emptied(case, own), np.minimum(most, low), most)
+                low[last:] = np.minimum(low[last:], -lows_of(predicted)[last])
+                most = np.where(emptied(case, own), np.minimum(most, low), most)
             lows.append(most)
         return replace(self, dry_lows=lows)
 
@@ -253,9 +195,9 @@ class LocalStep:
         ]
 
     def expected_fills(self, course: Course) -> Array:
-        """As `exact_fills`, corrected."""
+        """As `residuals.exact_fills`, corrected."""
         low, _, end, *_ = self.residuals[0] if self.residuals else (0, 0, 0)
-        return single([_ends(course) + end, (_lows(course) + low).min(axis=0)]).clip(0, 1)
+        return single([ends_of(course) + end, (lows_of(course) + low).min(axis=0)]).clip(0, 1)
 
     def expected_cost(self, judged: Judged) -> float:
         correction = self.residuals[0].costs.sum() if self.residuals else 0
@@ -269,10 +211,12 @@ class LocalStep:
                 continue
             other = roll_out(self.solve, case.day, plan)
             goal = goal._replace(
-                floors=np.maximum(goal.floors, own.floors + _lows(course) - _lows(other)),
-                ceilings=np.minimum(goal.ceilings, own.ceilings + _highs(course) - _highs(other)),
-                targets=np.maximum(goal.targets, own.targets + _ends(course) - _ends(other)),
-                brims=np.minimum(goal.brims, own.brims + _highs(course) - _highs(other)),
+                floors=np.maximum(goal.floors, own.floors + lows_of(course) - lows_of(other)),
+                ceilings=np.minimum(
+                    goal.ceilings, own.ceilings + highs_of(course) - highs_of(other)
+                ),
+                targets=np.maximum(goal.targets, own.targets + ends_of(course) - ends_of(other)),
+                brims=np.minimum(goal.brims, own.brims + highs_of(course) - highs_of(other)),
                 least_margins=np.maximum(
                     goal.least_margins, own.least_margins + course.margins - other.margins
                 ),

@@ -14,17 +14,31 @@ from solvers import ScheduleSpace
 from surrogates.day import Plan
 from surrogates.rows import Array
 
-_SWARM, _BEST, _FEASIBLE = range(3)
-Turn = tuple[int, float, float]
-"""Where a pick starts, its margin, and its price on change."""
-USUAL_TURNS = ((_SWARM, 0.5, 0.0), (_BEST, 1.0, 0.5), (_SWARM, 1.0, 0.0), (_FEASIBLE, 0.3, 1.0))
-CLOSE_TURNS = ((_SWARM, 0.3, 0.0), (_BEST, 0.15, 2.0), (_SWARM, 0.3, 0.0), (_BEST, 0.3, 2.0))
-"""For a what-if with many tanks: a full margin on each would remake a plan that nearly holds."""
+SWARM, _BEST, _FEASIBLE = range(3)
 _KEEPS_PROVEN = 0.8  # the chance; see `_proven`
 _DEARER = (2.0, 12.0)  # breaches, at the first try and if that still leaves one
 _MENDING_BOLDNESS = 0.4
 _LEAST_PERIODS = 4  # that are left free to change
 _NEAREST_AMONG = 48  # of the best runs
+
+
+class Turn(NamedTuple):
+    """One pick."""
+
+    source: int  # where it starts
+    caution: float  # its margin
+    tether: float  # its price on change
+
+
+def _turns(*rows: tuple[int, float, float]) -> tuple[Turn, ...]:
+    return tuple(Turn(*row) for row in rows)
+
+
+USUAL_TURNS = _turns((SWARM, 0.5, 0), (_BEST, 1, 0.5), (SWARM, 1, 0), (_FEASIBLE, 0.3, 1))
+# With many tanks, a new plan nearly always leaves one short. Small mendings are foreseen well.
+CLOSE_TURNS = _turns((SWARM, 0.5, 0), (_BEST, 0.7, 0.5), (SWARM, 0.7, 0), (_FEASIBLE, 0.3, 1))
+MENDING_TURNS = _turns((_BEST, 0.5, 5), (_BEST, 0.9, 5))
+SAVING_TURNS = _turns((_BEST, 0.5, 5), (_FEASIBLE, 0.35, 1))
 
 
 class Picked(NamedTuple):
@@ -68,7 +82,7 @@ def pick(
     taken, starts, used = set(seen), [], 0
     for number, (source, caution, tether) in enumerate(turns):
         first = 0
-        if source != _SWARM and ranked:
+        if source != SWARM and ranked:
             runs = feasible if source == _FEASIBLE and feasible else ranked
             run = runs[number // len(USUAL_TURNS) % len(runs)]
             plan, first = run.plan, _proven(step, run, rng)

@@ -27,7 +27,7 @@ class Run:
     def sound(self) -> bool:
         return all(case.sound_periods == self.plan.shape[1] for case in self.cases)
 
-    def merit(self, limits: Goal, rules: Rules) -> float:
+    def merit(self, limits: Goal, rules: Rules, dearer: float = 1) -> float:
         """Its cost, and about what it would take to mend it."""
         if self.feasible:
             return self.cost
@@ -35,7 +35,7 @@ class Run:
         troubles = min(sum(case.course.trouble.sum() for case in self.cases), _MOST_TROUBLES)
         troubles += periods - min(case.sound_periods for case in self.cases)
         breaches = merit(limits, rules, self.plan, expected.course)[1] or limits.breach_price
-        return float(self.cost + breaches + limits.trouble_price * troubles)
+        return float(self.cost + dearer * breaches + dearer * limits.trouble_price * troubles)
 
 
 def failed_switchings(rules: Rules, runs: Sequence[Run]) -> NDArray[np.uint64]:

@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from hybrid.scheduling.infill import picking
 from hybrid.scheduling.infill.cases import cases_of
 from hybrid.scheduling.infill.first_plans import first_plans
-from hybrid.scheduling.infill.local_step import LocalStep, exact_fills, streams
+from hybrid.scheduling.infill.local_step import LocalStep, streams
 from hybrid.scheduling.infill.moves import plan_key, rules_of
-from hybrid.scheduling.infill.picking import CLOSE_TURNS, USUAL_TURNS, Picked, expectation, pick
+from hybrid.scheduling.infill.picking import Picked, Turn, expectation, pick
+from hybrid.scheduling.infill.residuals import exact_fills
 from hybrid.scheduling.infill.runs import Run, restored_runs, runs_state
 from hybrid.scheduling.infill.settings import ScreeningSettings
 from hybrid.scheduling.infill.swarm import distinct, fly, new_swarm
@@ -43,6 +45,8 @@ _FIRST_SWEEP, _SWEEP_SPACING = 48, 1.6  # it takes seconds, and needs an exact s
 _GAMBLE = 0.08  # of the price of risk, in every other round once a feasible plan is in hand
 _IDLE_ROUNDS = 3  # with nothing predicted to gain, before `least_gain` ends a search
 _KEPT_RUNS = 300  # the best; the others leave their rows and their keys
+_FIRST_MENDING, _ROUNDS_PER_FLIGHT = 6, 4
+_STUCK_PRICES = 20.0
 _CORRECTING_RUNS = 3
 _LARGEST_ERROR = 0.05  # of a tank; a wider margin would rule out every plan
 _PRICE_RISE, _PRICE_FALL, _HIGHEST_PRICE = 1.4, 0.98, 200.0
@@ -201,15 +205,36 @@ class ScheduleScreen(Screen):
         usual = min(max(len(self.seen) // _RUNS_PER_BATCH, _LEAST_BATCH), _MOST_BATCH)
         return self.settings.batch or usual
 
+    @property
+    def _is_stuck(self) -> bool:
+        """A what-if that has simulated plans, none of which holds."""
+        asked = self.start.enough is not None
+        return asked and bool(self.runs) and not any(run.feasible for run in self.runs)
+
+    @property
+    def _kinds_of_turn(self) -> tuple[Turn, ...]:
+        """A what-if with many tanks has too few simulations to spend most on the swarm's plans."""
+        if self.start.enough is None or not self.surrogate.schematic.layout.by_zone:
+            return picking.USUAL_TURNS
+        if len(self.seen) < _FIRST_MENDING or not self.rounds % _ROUNDS_PER_FLIGHT:
+            return picking.CLOSE_TURNS
+        return picking.MENDING_TURNS if self._is_stuck else picking.SAVING_TURNS
+
     def _step(self) -> LocalStep:
         """On the surrogate as it stands, corrected by the best runs. It ranks the runs too."""
         step = LocalStep.on(
-            self.observer, self.surrogate, self.cases, self.rules, self.settings, self.runs
+            self.observer,
+            self.surrogate,
+            self.cases,
+            self.rules,
+            self.settings,
+            self.runs,
+            self._is_stuck,
         )
         step = replace(step.with_prices(single(self.prices)), caution=self.caution)
-        self.runs = sorted(self.runs, key=lambda run: run.merit(step.limits, self.rules))[
-            :_KEPT_RUNS
-        ]
+        dearer = _STUCK_PRICES if self._is_stuck else 1  # then the nearest to holding comes first
+        ranked = sorted(self.runs, key=lambda run: run.merit(step.limits, self.rules, dearer))
+        self.runs = ranked[:_KEPT_RUNS]
         sound = [run for run in self.runs if run.sound] or self.runs[:1]
         return step.corrected_by(sound[:_CORRECTING_RUNS]).warned_by(self.runs)
 
@@ -220,18 +245,18 @@ class ScheduleScreen(Screen):
             step = step.with_risks(_GAMBLE)
         flying = replace(step, caution=step.caution * _FLYING_CAUTION)
         known = [*self.particles, *(run.plan for run in self.runs[: settings.particles])]
-        starts = [judged.plan for judged in distinct(step, list(map(flying.judge, known)))]
-        swarm = new_swarm(self.space, self.options, settings, starts, rng)
+        particles = distinct(step, list(map(flying.judge, known)))
+        swarm = new_swarm(self.space, self.options, settings, [one.plan for one in particles], rng)
         first = not self.runs
-        bold = first or self.rounds % _ROUNDS_PER_BOLD == 0
+        boldness = _FIRST_BOLDNESS if first or self.rounds % _ROUNDS_PER_BOLD == 0 else 1
         iterations = (settings.iterations or 1) + _FIRST_FLIGHT * first
-        close = self.start.enough is not None and self.surrogate.schematic.layout.by_zone
-        kinds = CLOSE_TURNS if close else USUAL_TURNS
+        kinds = self._kinds_of_turn
         turns = [kinds[(self.turns + number) % len(kinds)] for number in range(count)]
         self.turns += count
         with ThreadPoolExecutor(self.options.workers or available_cores()) as threads:
             swept = threads.submit(self._swept, step, count // 2, streams(rng, 1)[0])
-            particles = fly(swarm, flying, iterations, _FIRST_BOLDNESS if bold else 1, rng, threads)
+            if any(turn.source == picking.SWARM for turn in kinds):
+                particles = fly(swarm, flying, iterations, boldness, rng, threads)
             picks = swept.result()
             seen = self.seen | {plan_key(self.rules, picked.plan) for picked in picks}
             turns = turns[: count - len(picks)]

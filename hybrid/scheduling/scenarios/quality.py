@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hybrid.engine.simulator import Floats
-from hybrid.scheduling.infill.local_step import exact_fills
+from hybrid.scheduling.infill.residuals import exact_fills
 from hybrid.scheduling.problem.limits.tank_levels import tank_depths
 from hybrid.scheduling.scenarios.sampling import Sample
 from hybrid.scheduling.surrogate.observations import Observer

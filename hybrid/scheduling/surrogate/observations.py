@@ -52,6 +52,7 @@ class Observed:
         np.bool_
     ]  # for each period: EPANET did not converge as its pumps switched
     shut_basins: Array  # (2, basins): steps with a basin full while it is fed; those with trouble
+    warned_basins: NDArray[np.bool_]  # those that were full when a pump of theirs got a warning
     driven: Array  # (segments, settings): what each pump and link was set to in its middle
     rows: Rows | None = None  # dropped once they are learnt
 
@@ -192,6 +193,7 @@ class Observer:
             int(min([finished, *periods[spoilt[:1]]])),
             np.bincount(periods[first & at_switch], minlength=horizon.periods) > 0,
             single([shut.sum(axis=0), (shut & (failed & ~at_switch)[:, None]).sum(axis=0)]),
+            (shut & (self._warned_pumps(trace) @ pumps.T) & failed[:, None]).any(axis=0),
             settings[trace.times.searchsorted(self.middles, "right") - 1],
             Rows(
                 layout.encode(single(fills[kept]), states[kept], settings[kept], loads),
@@ -215,6 +217,14 @@ class Observer:
         stepped = {control.link for control in self.givens.level_controls}
         is_set = (network.link_types[links] > LinkType.PUMP) & ~np.isin(links, list(stepped))
         return single(np.hstack([pumps, status * (1 + is_set * np.log1p(np.abs(setting)))]))
+
+    def _warned_pumps(self, trace: Trace) -> NDArray[np.bool_]:
+        """As (rows, pumps)."""
+        links = np.array([pump.link for pump in self.problem.network.pumps])
+        warned = np.zeros((len(trace.times), len(links)), dtype=bool)
+        for row, link in trace.warnings:
+            warned[row] |= links == link
+        return warned
 
     def _failed(self, trace: Trace) -> NDArray[np.bool_]:
         """The rows that are no sound solution. A warning that today has too does not count."""

@@ -5,9 +5,12 @@ import dataclasses
 import numpy as np
 import pytest
 
-from hybrid.scheduling.infill.local_step import NOTHING_SEEN
+from hybrid.scheduling.infill.cases import cases_of
+from hybrid.scheduling.infill.local_step import NOTHING_SEEN, LocalStep
 from hybrid.scheduling.infill.merit import switching_keys
+from hybrid.scheduling.infill.moves import rules_of
 from hybrid.scheduling.infill.runs import Run, failed_switchings
+from hybrid.scheduling.infill.settings import ScreeningSettings
 from hybrid.scheduling.surrogate.days import replayed_links
 from hybrid.scheduling.surrogate.learner import Surrogate
 from hybrid.scheduling.surrogate.observations import Variation
@@ -99,6 +102,27 @@ def test_a_run_that_emptied_a_tank_is_not_corrected_into_a_safe_one(desk):
     assert not flattered.judge(dry.plan).breaches
     assert flattered.warned_by([best, dry]).near(dry.plan, [best]).judge(dry.plan).breaches
     assert np.isinf(flattered.warned_by([best]).dry_lows[0]).all()
+
+
+def test_a_timid_step_shuns_a_basin_whose_pump_was_warned_once(desk):
+    evaluation = evaluation_of(desk, village(tanks=" T 150 5.9 0.5 6 9 0"))
+    observer, always = evaluation.observer, np.ones((2, 12))
+    operation = evaluation.simulate(always, 1.0)
+    full = int((operation.levels[:, 0] > 5.9999).argmax())
+    trace = dataclasses.replace(
+        operation.trace, warnings=[(full, observer.problem.network.pumps[1].link)]
+    )
+    seen = observer.observe(dataclasses.replace(operation, trace=trace), Variation())
+    assert seen.warned_basins.tolist() == [True, False]
+    runs = simulated(evaluation, evaluation.space.sample(np.random.default_rng(0), 30))
+    surrogate = Surrogate.untrained(observer).after([(run.plan, run.cases[0]) for run in runs])
+    surrogate = surrogate.trained(5, 0.01, 8, np.random.default_rng(0), "cpu")
+    rare = dataclasses.replace(surrogate.failures, shut_basins=np.array([[100, 100], [1, 1]]))
+    surrogate = dataclasses.replace(surrogate, failures=rare)
+    known = (observer, surrogate, cases_of(observer), rules_of(observer), ScreeningSettings())
+    warned = [Run(always.astype(np.int16), 0.0, False, (seen,))]
+    bold, timid = (LocalStep.on(*known, warned, timid).limits.basins for timid in (False, True))
+    assert (bold.tolist(), timid.tolist()) == ([], [[0]])
 
 
 def failing(run, periods):
