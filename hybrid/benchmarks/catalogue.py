@@ -115,7 +115,7 @@ _SCHEDULES = (
         300,
         {"network": "CTOWN.INP", **_TARIFF},
         {"max_starts": 3},
-        best_known=463.515,
+        best_known=463.323,
         published=(Published("the file's own controls", 625.82),),
     ),
     Benchmark(

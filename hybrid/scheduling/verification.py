@@ -21,7 +21,7 @@ from hybrid.scheduling.problem.schedule_values import schedule_values, speeds_by
 from hybrid.scheduling.readback import check_written
 from hybrid.scheduling.stress.overrides import Override, overrides_of, with_overrides
 from hybrid.scheduling.stress.playing import Subject
-from hybrid.scheduling.stress.robustness import MOST_SLOW_DAYS, FreshDays, Sampled
+from hybrid.scheduling.stress.robustness import DOUBTFUL, MOST_SLOW_DAYS, FreshDays, Sampled
 from hybrid.search import Archive
 
 Candidate = TypeVar("Candidate")
@@ -170,7 +170,12 @@ def verify_best(problem: PumpingProblem, archive: Archive, workers: int | None =
     for speeds in problem.speeds(plans)[scores.feasible][:_STRICT_CANDIDATES] if days else ():
         if (found := verify_schedule(problem, speeds, days, most_slow=0)).feasible:
             return found
-    candidates = zip(problem.speeds(plans), scores.feasible, strict=True)
+    candidates = list(zip(problem.speeds(plans), scores.feasible, strict=True))
+    if days:  # the search is stricter on slow days, and its favourites may share one fault
+        plans, every = archive.best(len(archive))
+        doubtful = [(one, True) for one in problem.speeds(plans)[every.violation == DOUBTFUL]]
+        sure = int(scores.feasible.sum())
+        candidates[sure:sure] = doubtful
     return first_that_holds(problem, candidates, lambda one: verify_schedule(problem, one, days))
 
 

@@ -21,7 +21,7 @@ from hybrid.scheduling.infill.settings import ScreeningSettings
 from hybrid.scheduling.stress.days import trial_days
 from hybrid.scheduling.stress.playing import Player, converged
 from hybrid.scheduling.stress.rehearsals import Rehearsal
-from hybrid.scheduling.stress.robustness import HardDay
+from hybrid.scheduling.stress.robustness import DOUBTFUL, HardDay
 from hybrid.scheduling.surrogate.observations import Observed, Observer
 from hybrid.search import Archive, Evaluations, SearchOptions
 from solvers import Plans, Solver
@@ -31,7 +31,6 @@ _TRIALS_A_ROUND = 4
 _LEAST_GAIN = 0.02  # that earns a plan its sampled days, so long as no plan has failed them
 _TRIAL_SHARE = 0.6  # of the budget, at most
 _MOST_SLOW = 4  # of the trial days: half of the share that verification accepts
-_FAILED = 0.05  # the violation of a plan that holds but for a sampled day
 
 
 class _Day(NamedTuple):
@@ -111,7 +110,7 @@ class RobustScreen(ScheduleScreen):
         """Until some plan passes, those that failed may still be the best there is."""
         failed = [run.plan.ravel() for run in self.tried if not run.feasible]
         if 0 < len(failed) < len(self.tried) and self.archive is not None:
-            self.archive.overrule(np.array(failed), _FAILED)
+            self.archive.overrule(np.array(failed), DOUBTFUL)
 
     def _contender(self) -> Run | None:
         """The best plan, if it is worth its sampled days and the budget has them."""

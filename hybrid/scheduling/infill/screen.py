@@ -207,8 +207,8 @@ class ScheduleScreen(Screen):
 
     @property
     def _is_stuck(self) -> bool:
-        """A what-if that has simulated plans, none of which holds."""
-        asked = self.start.enough is not None
+        """A what-if none of whose plans holds. One that adapts expects that of its first plans."""
+        asked = self.start.enough is not None and not self.start.adapts
         return asked and bool(self.runs) and not any(run.feasible for run in self.runs)
 
     @property

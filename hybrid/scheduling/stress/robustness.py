@@ -22,6 +22,8 @@ MOST_SLOW_DAYS = 25
 """On a slow day EPANET converges, but only with extra trials. Some networks have such days under
 any plan, as Richmond does whenever one of its pumps starts in the afternoon.
 """
+DOUBTFUL = 0.05
+"""The violation that a search gives a plan that holds, but for its own few sampled days."""
 _FRESH_STREAM = 1
 _BATCH = 10  # days for each thread between two looks at whether the plan has failed
 _NEAR_METRES = 5.0  # a pressure with less room may fall short in one hour of high demand

@@ -7,7 +7,13 @@ import pytest
 
 import hybrid
 from hybrid import stress_words
+from hybrid.scheduling.inputs.keywords import read_problem
+from hybrid.scheduling.problem.pumping import PumpingProblem
 from hybrid.scheduling.stress.days import design_days, sample_days, spread_days
+from hybrid.scheduling.stress.robustness import DOUBTFUL
+from hybrid.scheduling.verification import verify_best
+from hybrid.search import Archive
+from solvers import Scores
 from tests.support.desk import broken
 from tests.support.networks import tariff_csv, village
 from tests.support.plain_epanet import replay
@@ -31,6 +37,19 @@ def test_a_plan_that_empties_a_tank_on_a_sampled_day_is_not_robust(desk):
     assert ("tank_floor", "tank T") in broken(result)
     assert result.violations[0]["message"].startswith("On a sampled day with 11")
     assert desk.verify(network, BRITTLE, robust=True, demand_error=0).feasible
+
+
+def test_a_plan_that_the_search_doubted_is_verified_when_its_favourite_fails(desk):
+    network = desk.network(village(tanks=SMALL_TANK, add=EASY))
+    problem = PumpingProblem.load(*read_problem(network, {"hours": 7, "robust": True}))
+    rows = [BRITTLE, dict.fromkeys("AB", "0000000"), SAFE]
+    plans = np.array([list(row["A"] + row["B"]) for row in rows]).astype(np.int16)
+    archive = Archive(problem.space)
+    archive.add(plans, Scores(np.arange(3.0), np.array([0, 0.01, 0])), archive.keys(plans))
+    archive.overrule(plans[2:], DOUBTFUL)
+    best = verify_best(problem, archive, 1)
+    assert best.feasible
+    assert best.speeds.ravel().tolist() == plans[2].tolist()
 
 
 def test_a_plan_that_fails_at_five_minutes_is_not_robust(desk):
