@@ -184,7 +184,8 @@ def test_a_job_records_the_engine_and_ends_alike(job, publish, tmp_path, monkeyp
     )
     quick = getattr(hybrid, job)(problem, **options).record
     assert (plain["search_engine"], quick["search_engine"]) == (None, fast.NAME)
-    assert opened.count(str(fast.installed())) == 1  # by the one worker, and not to verify
+    # By the one worker, and for a schedule's five-minute check; never for the verdict.
+    assert opened.count(str(fast.installed())) == 1 + (job == "schedule")
     assert opened[-1] is None
-    for key in ("cost", "simulations", "engine", "notes"):
-        assert plain[key] == quick[key]
+    for key in ("cost", "simulations", "engine", "notes", "fine_step"):
+        assert plain.get(key) == quick.get(key)

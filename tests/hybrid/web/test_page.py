@@ -14,6 +14,15 @@ from tests.support.serving import PATIENCE
 
 expect = pytest.importorskip("playwright.sync_api").expect
 expect.set_options(timeout=30_000)
+# The search is over in a second or two, which a click from outside the page may miss.
+STOP_AT_ONCE = """() => new MutationObserver((_, watcher) => {
+    const job = document.querySelector(".job")?.innerText ?? "";
+    const stop = [...document.querySelectorAll("button")].find((b) => /Stop/i.test(b.innerText));
+    if (stop && job.includes("Finding a robust plan")) {
+        watcher.disconnect();
+        stop.click();
+    }
+}).observe(document, {subtree: true, childList: true, characterData: true, attributes: true})"""
 
 
 def opened(page, town):
@@ -150,10 +159,9 @@ def test_a_main_out_a_later_start_and_a_robust_search_that_is_stopped(new_page, 
     assert page.plan() == [row[2:] + row[:2] for row in before]
     with page.change():
         page.get_by_role("checkbox", name="Robust").click()
+    page.evaluate(STOP_AT_ONCE)
     with page.change():
         page.button("Find a new plan").click()
-        expect(page.locator(".job")).to_contain_text("Finding a robust plan: ")
-        page.button("Stop").click()
     record = hybrid.load_result(unpacked(page.download(), tmp_path) / "plan").record
     assert (record["stop_reason"], f"{record['cost']:,.2f}") == ("interrupted", page.figure())
     assert record["feasible"] == (page.state() == "feasible")
