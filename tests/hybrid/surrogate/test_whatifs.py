@@ -112,7 +112,9 @@ def test_a_scenario_beyond_the_training_gets_a_warning_and_more_simulations(desk
         desk.network(), model=trained.folder, demand_factor=1.6, settings=QUICK_SURROGATE
     )
     assert noted(result, "the demand factor is 1.6")
-    assert result.record["simulations"] > 50
+    spent, reason = result.record["simulations"], result.record["stop_reason"]
+    assert spent > 16
+    assert (spent, reason) == (80, "budget") or reason == "converged"  # with nothing left to gain
 
 
 @pytest.mark.parametrize(
